@@ -1,0 +1,168 @@
+"""Working coordinates: in the span of the rows, centred, and roughly white.
+
+Moving there once makes units, offsets and near-collinearity harmless to everything
+that follows.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular
+
+from .blocks import map_blocks, subsample
+from .linalg import Array, squared_norms, svd
+
+_PILOT_ROWS = 1024
+_PLAIN_UNITS = 1e30
+# Relative to a column's spread: always rounding, and never rounding.
+_NOISE_RANGE = (1e-12, 1e-2)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The map ``x / scale = origin + embed @ y`` from working coordinates y to a row x.
+
+    PCA is done on ``units * x / scale``. That is x itself, unless the columns are
+    standardized or their squares would leave the floating-point range.
+    """
+
+    scale: Array  # (p,), powers of two, so that dividing by them is exact
+    units: Array  # (p,)
+    origin: Array  # (p,)
+    embed: Array  # (p, k)
+    project: Array  # (k, p), a left inverse of embed
+    constant: Array  # (p,) booleans
+    dependent: Array  # (p,) booleans: takes part in an exact linear relation
+
+    @classmethod
+    def of_factor(cls, origin: Array, factor: Array, inverse: Array) -> "Frame":
+        """Return the frame in which the shape with this factor (p, k) is spherical."""
+        ones, none = np.ones(len(factor)), np.zeros(len(factor), bool)
+        return cls(ones, ones, origin, factor, inverse, none, none)
+
+    @property
+    def loadings(self) -> Array:
+        """The map (p, k) from working coordinates to those of the PCA."""
+        loadings: Array = self.units[:, None] * self.embed
+        return loadings
+
+    def basis(self) -> Array:
+        """Return an orthonormal basis (p, k) of the span, exactly 0 on constant columns."""
+        basis = np.zeros_like(self.embed)
+        basis[~self.constant] = svd(self.loadings[None, ~self.constant])[0][0]
+        return basis
+
+    def rows(self, X: Array) -> Array:
+        """Return the rows of X (n, p) in working coordinates, as (1, k, n)."""
+        out = np.empty((self.embed.shape[1], len(X)))
+        inverse, origin = 1 / self.scale[:, None], self.origin[:, None]
+
+        def one_block(block: slice) -> None:
+            with np.errstate(over="ignore", invalid="ignore"):  # the caller checks
+                centred = np.multiply(X[block].T, inverse, order="C", dtype=np.float64)
+                centred -= origin
+                np.matmul(self.project, centred, out=out[:, block])
+
+        map_blocks(one_block, *X.shape)
+        return out[None]
+
+    def point(self, y: Array) -> Array:
+        """Return the point (p,) with working coordinates y (k,), in the data's units."""
+        point: Array = (self.origin + self.embed @ y) * self.scale
+        return point
+
+    def about(self, centre: Array) -> "Frame":
+        """Return this frame with its origin at ``centre``, given in the data's units."""
+        return replace(self, origin=centre / self.scale)
+
+
+def build_frame(X: Array, eps: Array, standardize: bool) -> Frame:
+    """Find the frame of X (n, p), whose columns are stored to relative precision eps."""
+    n, p = X.shape
+    pilot = X[subsample(n, max(_PILOT_ROWS, 8 * p))]
+    frame = _build(pilot, eps, standardize)
+    if frame.embed.shape[1] < p and len(pilot) < n:  # only all rows can show that
+        frame = _build(X, eps, standardize)
+    return frame
+
+
+def _build(X: Array, eps: Array, standardize: bool) -> Frame:
+    columns = np.array(X.T, dtype=np.float64, order="C")
+    p, n = columns.shape
+    median = np.sort(columns)[:, n // 2]
+    rounding = np.maximum(2 * eps, 4e-15) * np.abs(median)
+    spread = _half_spread(columns, median, rounding)
+    constant = spread == 0
+    size = np.where(constant, np.abs(median), spread)
+    scale = np.ldexp(1.0, np.frexp(size)[1].clip(-1000, 1000))
+    median, spread = median / scale, np.where(constant, 1.0, spread / scale)
+
+    varying = np.flatnonzero(~constant)
+    with np.errstate(over="ignore"):
+        z = columns[varying] / scale[varying, None] - median[varying, None]
+    z = z.clip(-1e100, 1e100)
+    # Down-weighting far rows stops an outlier from hiding the other dimensions. A
+    # weighted mean, unlike the medians, lies in the span.
+    weight = 1 / (1 + squared_norms(z) / max(len(varying), 1))
+    mean = z @ weight / weight.sum()
+    z -= mean[:, None]
+    noise = (2 * rounding / scale + 4 * eps * spread)[varying].clip(*_NOISE_RANGE)
+    kept, relations, factor = _span((z * np.sqrt(weight / n)).T, noise)
+
+    inverse = np.linalg.inv(factor)
+    if len(kept):
+        squares = np.sort(squared_norms(inverse @ z[kept]))
+        typical = np.sqrt(squares[3 * n // 4] + 1e-6 * len(kept))
+        factor, inverse = factor * typical, inverse / typical
+    embed, project = np.zeros((p, len(kept))), np.zeros((len(kept), p))
+    embed[varying], project[:, varying[kept]] = relations @ factor, inverse
+    median[varying] += mean
+
+    dependent = np.zeros(p, bool)
+    if len(kept) < len(varying):
+        dependent[varying] = True
+        dependent[varying[kept]] = np.count_nonzero(relations, axis=0) > 1
+    units = 1 / spread if standardize else _common_units(scale, constant)
+    return Frame(scale, units, median, embed, project, constant, dependent)
+
+
+def _half_spread(columns: Array, median: Array, rounding: Array) -> Array:
+    """Return half the upper quartile of each column's real deviations, or 0 if none."""
+    p, n = columns.shape
+    deviations = np.sort(np.abs(columns / 2 - median[:, None] / 2))  # halves: no overflow
+    tied = (deviations <= rounding[:, None] / 2).sum(-1)
+    quartile = deviations[np.arange(p), np.minimum(tied + 3 * (n - tied) // 4, n - 1)]
+    return np.where(tied < n, quartile, 0.0)
+
+
+def _span(z: Array, noise: Array) -> tuple[Array, Array, Array]:
+    """Pick columns of z (n, p) that give the others to within their rounding noise.
+
+    Returns their indices (k,), the matrix (p, k) that gives every column from them,
+    and a lower triangular factor of their Gram matrix.
+    """
+    p = z.shape[1]
+    if p == 0:
+        return np.arange(0), np.eye(0), np.eye(0)
+    triangle = np.linalg.qr(z, mode="r")
+    in_noise = triangle / noise
+    rank = int((np.linalg.svd(in_noise, compute_uv=False) > 1).sum())
+    if rank == p:
+        return np.arange(p), np.eye(p), triangle.T
+    if rank == 0:
+        return np.arange(0), np.zeros((p, 0)), np.eye(0)
+    pivoted, order = qr(in_noise, mode="r", pivoting=True)
+    kept, others = order[:rank], order[rank:]
+    coefficients = solve_triangular(pivoted[:rank, :rank], pivoted[:rank, rank:]).T
+    coefficients[np.abs(coefficients) * np.linalg.norm(in_noise[:, kept], axis=0) < 1] = 0
+    relations = np.zeros((p, rank))
+    relations[kept] = np.eye(rank)
+    relations[others] = coefficients * noise[others, None] / noise[kept]
+    return kept, relations, (pivoted[:rank, :rank] * noise[kept]).T
+
+
+def _common_units(scale: Array, constant: Array) -> Array:
+    largest = scale[~constant].max(initial=0.0) or 1.0
+    if 1 / _PLAIN_UNITS < largest < _PLAIN_UNITS:
+        return scale
+    return np.where(constant, largest, scale) / largest

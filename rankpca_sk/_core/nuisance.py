@@ -1,0 +1,79 @@
+"""The built-in estimates of centre and shape."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .frame import Frame
+from .linalg import Array, squared_norms, transpose
+from .sample import Sample
+from .signs import balance, balance_about
+from .solver import CONVERGED, MAX_ITER, SINGULAR, TOL, Solution, solve
+
+
+class Nuisance(Protocol):
+    """Anything that fits a batch of rows (batch, k, n) given in a frame."""
+
+    def __call__(self, rows: Array, frame: Frame) -> Sample:
+        """Return the fitted samples."""
+
+
+def tyler_variance_factor(k: int) -> float:
+    """Return the variance of Tyler's shape over that of a normal sample's covariance."""
+    return (k + 2) / k
+
+
+def kurtosis(squares: Array, k: int) -> Array:
+    """Return κ = k mean(d⁴) / ((k + 2) mean(d²)²) - 1 from squared distances."""
+    relative = squares / squares.mean(-1, keepdims=True)
+    kappa: Array = k / (k + 2) * (relative**2).mean(-1) - 1
+    return kappa
+
+
+@dataclass(frozen=True)
+class Builtin(ABC):
+    """An affine equivariant estimate, about its own centre or the frame's origin."""
+
+    known_centre: bool = False
+
+    @abstractmethod
+    def estimate(self, rows: Array) -> tuple[Solution, Array]:
+        """Return the centres and shapes, and their variance factors."""
+
+    def __call__(self, rows: Array, frame: Frame) -> Sample:
+        """Return the fitted samples."""
+        return Sample.of(rows, *self.estimate(rows), frame.loadings)
+
+
+@dataclass(frozen=True)
+class Tyler(Builtin):
+    """Tyler's shape with the Hettmansperger-Randles median."""
+
+    tol: float = TOL
+    max_iter: int = MAX_ITER
+
+    def estimate(self, rows: Array) -> tuple[Solution, Array]:
+        equations = balance_about if self.known_centre else balance
+        solution = solve(rows, equations, tol=self.tol, max_iter=self.max_iter)
+        return solution, np.full(len(rows), tyler_variance_factor(rows.shape[1]))
+
+
+@dataclass(frozen=True)
+class Covariance(Builtin):
+    """The covariance with divisor n, with the mean."""
+
+    def estimate(self, rows: Array) -> tuple[Solution, Array]:
+        size, k, n = rows.shape
+        location = rows.mean(-1, keepdims=True) * (not self.known_centre)
+        centred = rows - location
+        # QR, because squaring heavy tails would lose the short axes.
+        factor = transpose(np.linalg.qr(transpose(centred), mode="r")) / np.sqrt(n)
+        roots = np.linalg.svd(factor, compute_uv=False)
+        singular = roots[:, -1] <= 1e-13 * roots[:, 0]
+        factor[singular] = np.eye(k)
+        status = np.where(singular, SINGULAR, CONVERGED)
+        solution = Solution(location, factor, np.ones(size, int), status)
+        kappa = kurtosis(squared_norms(np.linalg.inv(factor) @ centred), k)
+        return solution, 1 + kappa

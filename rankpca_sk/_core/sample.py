@@ -1,0 +1,85 @@
+"""Rows together with their fitted centre and shape."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .blocks import map_blocks
+from .linalg import Array, squared_norms, svd
+from .signs import AT_CENTRE
+from .solver import SINGULAR, Solution
+from .spectrum import Spectrum
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A batch of fitted samples.
+
+    ``whitener @ (rows - location)`` are the *principal* coordinates Λ^-½ B'(x - θ).
+    A hypothesis states its constrained shape as a matrix that acts on them.
+    """
+
+    rows: Array  # (batch, k, n), in working coordinates
+    location: Array  # (batch, k, 1)
+    whitener: Array  # (batch, k, k)
+    spectrum: Spectrum  # largest eigenvalue 1
+    radius: Array  # (batch,), the length of distance 1 along the first axis
+    variance_factor: Array  # (batch,), of the shape estimate: 1 + κ for the covariance
+    n_iter: Array  # (batch,)
+    status: Array  # (batch,)
+
+    @classmethod
+    def of(
+        cls, rows: Array, solution: Solution, variance_factor: Array, loadings: Array
+    ) -> "Sample":
+        """Find the axes of a solution; ``loadings`` (p, k) leaves working coordinates."""
+        location, factor, n_iter, status = solution
+        failed = status == SINGULAR
+        if failed.any():  # a stand-in keeps the rest of the batch free of NaN
+            factor = np.where(failed[:, None, None], np.eye(rows.shape[1]), factor)
+        spectrum, radius, rotation = _decompose(loadings @ factor)
+        whitener = rotation @ np.linalg.inv(factor)
+        return cls(rows, location, whitener, spectrum, radius, variance_factor, n_iter, status)
+
+    @property
+    def k(self) -> int:
+        """The dimension."""
+        return int(self.rows.shape[1])
+
+    def reshaped(self, factor: Array) -> "Sample":
+        """Return the sample under the shape with this factor in principal coordinates."""
+        spectrum, radius, rotation = _decompose(self.spectrum.factor @ factor)
+        whitener = rotation @ np.linalg.solve(factor, self.whitener)
+        return replace(self, whitener=whitener, spectrum=spectrum, radius=self.radius * radius)
+
+    def whitened(self, matrix: Array | None = None, block: slice = slice(None)) -> Array:
+        """Return ``matrix`` times the principal coordinates of a block of rows."""
+        whitener = self.whitener if matrix is None else matrix @ self.whitener
+        z: Array = whitener @ (self.rows[..., block] - self.location)
+        return z
+
+    def squared_distances(self, matrix: Array | None = None) -> Array:
+        """Return the squared lengths (batch, n) of :meth:`whitened` rows."""
+        size, k, n = self.rows.shape
+        out = np.empty((size, n))
+
+        def one_block(block: slice) -> None:
+            out[:, block] = squared_norms(self.whitened(matrix, block))
+
+        map_blocks(one_block, n, k)
+        return out
+
+    def at_centre(self) -> tuple[Array, Array]:
+        """Return the batch and row indices of rows at the centre, which have no sign."""
+        first = np.abs(self.rows[:, 0] - self.location[:, 0]) <= AT_CENTRE
+        batch, row = np.nonzero(first)
+        if len(row):
+            offsets = self.rows[batch, :, row] - self.location[batch, :, 0]
+            exact = np.abs(offsets).max(-1) <= AT_CENTRE
+            batch, row = batch[exact], row[exact]
+        return batch, row
+
+
+def _decompose(factor: Array) -> tuple[Spectrum, Array, Array]:
+    axes, roots, rotation = svd(factor)
+    return Spectrum((roots / roots[:, :1]) ** 2, axes), roots[:, 0], rotation

@@ -1,0 +1,102 @@
+"""One pass over the rows: the sums of signs that the solver drives to balance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .blocks import map_blocks, total
+from .linalg import Array, squared_norms, transpose
+
+# Working coordinates put a typical row at distance 1 from the centre.
+AT_CENTRE = 1e-9
+_SAME_ROW = 1e-12
+_NEAR = 0.2
+
+
+class Balance(NamedTuple):
+    """How far a centre and a shape are from solving their equations."""
+
+    outer: Array  # (batch, k, k), the sum of uu'
+    shift: Array  # (batch, k, 1), the whitened step of the centre
+
+
+def _signs(z: Array) -> Array:
+    """Turn whitened rows into signs in place, and return their inverse distances."""
+    inverse: Array = np.maximum(squared_norms(z), AT_CENTRE**2)
+    np.sqrt(inverse, out=inverse)
+    np.reciprocal(inverse, out=inverse)
+    z *= inverse[:, None, :]
+    return inverse
+
+
+def _sums(rows: Array, location: Array, whitener: Array, dtype: type) -> tuple[Array, Array, Array]:
+    """Return Σuu', Σu and each row's 1/d."""
+    whitener = whitener.astype(dtype, copy=False)
+
+    def one_block(block: slice) -> tuple[Array, Array, Array]:
+        # Centring comes first and in double precision, so a row at the centre is 0.
+        u = whitener @ (rows[..., block] - location).astype(dtype, copy=False)
+        inverse = _signs(u)
+        return u @ transpose(u), u.sum(-1, keepdims=True), inverse
+
+    parts = map_blocks(one_block, rows.shape[-1], rows.shape[-2])
+    if len(parts) == 1:
+        return parts[0]
+    outer, signs, inverse = (list(part) for part in zip(*parts, strict=True))
+    return total(outer), total(signs), np.concatenate(inverse, axis=-1)
+
+
+def balance_about(rows: Array, location: Array, whitener: Array, dtype: type) -> Balance:
+    """Return the balance of the signs about a centre that stays where it is."""
+    return Balance(_sums(rows, location, whitener, dtype)[0], np.zeros_like(location))
+
+
+def balance(rows: Array, location: Array, whitener: Array, dtype: type) -> Balance:
+    """Return the balance of the signs, with a scoring step for the centre."""
+    k = rows.shape[1]
+    outer, signs, inverse = _sums(rows, location, whitener, dtype)
+    curvature = (k - 1) / k
+    shift = signs / (curvature * inverse.sum(-1))[:, None, None]
+    if inverse.max() <= 1 / _NEAR:
+        return Balance(outer, shift)
+
+    # The centre can land on a row, where 1/d explodes and the step above crawls. So
+    # the nearest row z0 and its copies leave the sums and are treated exactly.
+    near = np.flatnonzero(inverse.max(-1) > 1 / _NEAR)
+    inverse = inverse[near]
+    nearest = inverse.argmax(-1)
+    closeness = inverse[np.arange(len(near)), nearest]
+    row = rows[near, :, nearest]
+    which, index = np.nonzero(inverse >= 0.999 * closeness[:, None])
+    same = np.abs(rows[near[which], :, index] - row[which]).max(-1) <= _SAME_ROW
+    inverse[which[same], index[same]] = 0.0
+    copies = np.bincount(which[same], minlength=len(near))[:, None, None]
+
+    z0 = whitener[near] @ (row[..., None] - location[near])
+    u0 = z0 * closeness[:, None, None]
+    w = curvature * np.maximum(inverse.sum(-1), AT_CENTRE)[:, None, None]
+    pull = signs[near] - copies * u0 - w * z0
+    sign = pull / np.maximum(np.sqrt(squared_norms(pull))[..., None], copies)
+    shift[near] = z0 + (pull - copies * sign) / w
+    outer[near] += copies * (sign * transpose(sign) - u0 * transpose(u0))
+    return Balance(outer, shift)
+
+
+def balance_of_pairs(rows: Array, location: Array, whitener: Array, dtype: type) -> Balance:
+    """Return the balance of the signs of all differences of rows, a few at a time."""
+    z = whitener @ rows
+    _, k, n = z.shape
+    outer = np.zeros_like(whitener)
+    # Pairing each row with the one `lag` places on, cyclically, meets every pair once.
+    twice = np.concatenate([z, z], axis=-1)
+    lags = range(1, n // 2 + 1)
+    step = max(1, 2**16 // (k * n))
+    for start in range(0, len(lags), step):
+        pairs = [
+            (twice[..., lag : lag + n] - z)[..., : lag if 2 * lag == n else n]
+            for lag in lags[start : start + step]
+        ]
+        u = np.concatenate(pairs, axis=-1)
+        _signs(u)
+        outer += u @ transpose(u)
+    return Balance(outer, np.zeros_like(location))

@@ -1,0 +1,160 @@
+"""The one iteration behind every centre and shape: mean(u) = 0, k·mean(uu') = I."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .blocks import extent, subsample
+from .linalg import Array, transpose
+from .signs import Balance, balance
+
+CONVERGED, OUT_OF_ITERATIONS, SINGULAR = range(3)
+TOL = 1e-8
+MAX_ITER = 1000
+
+_MAX_CONDITION = 1e7  # of the factor; rounding in the signs passes TOL beyond it
+_MAX_STEP = 0.5
+_PILOT_ROWS = 8192
+_SINGLE_PRECISION_VALUES = 2**17
+_SINGLE_PRECISION_UNTIL = 1e-5
+
+Equations = Callable[[Array, Array, Array, type], Balance]
+
+
+class Solution(NamedTuple):
+    """A centre and a shape for each sample of a batch."""
+
+    location: Array  # (batch, k, 1)
+    factor: Array  # (batch, k, k), any L with shape LL'
+    n_iter: Array  # (batch,)
+    status: Array  # (batch,)
+
+
+def solve(
+    rows: Array,
+    equations: Equations = balance,
+    *,
+    location: Array | None = None,
+    factor: Array | None = None,
+    fit_shape: bool = True,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+) -> Solution:
+    """Solve ``equations`` for rows (batch, k, n) that are roughly white already."""
+    size, k, n = rows.shape
+    if location is None:
+        location = np.zeros((size, k, 1))
+    if factor is None:
+        factor = np.tile(np.eye(k), (size, 1, 1))
+    pilot_rows = max(_PILOT_ROWS, 50 * k)
+    if n >= 4 * pilot_rows:
+        pilot = np.ascontiguousarray(rows[..., subsample(n, pilot_rows)])
+        rough = _iterate(pilot, equations, location, factor, fit_shape, 3e-3, 20)
+        if (rough.status == CONVERGED).all():
+            location, factor = rough.location, rough.factor
+    return _iterate(rows, equations, location, factor, fit_shape, tol, max_iter)
+
+
+def _iterate(
+    rows: Array,
+    equations: Equations,
+    location: Array,
+    factor: Array,
+    fit_shape: bool,
+    tol: float,
+    max_iter: int,
+) -> Solution:
+    size, k, n = rows.shape
+    identity = np.eye(k)
+    out = Solution(location.copy(), factor.copy(), np.zeros(size, int), np.zeros(size, int))
+    active = np.arange(size)
+    whitener = np.linalg.inv(factor)
+    mixer = _Mixer(size, k)
+    # Single precision halves the cost of a long pass. It never has the last word.
+    single = n * k >= _SINGLE_PRECISION_VALUES and extent(rows) < 1e10
+    last_error = np.inf
+
+    for n_iter in range(1, max_iter + 1):
+        outer, shift = equations(rows, location, whitener, np.float32 if single else float)
+        if fit_shape:
+            excess = outer * (k / outer.trace(0, 1, 2))[:, None, None] - identity
+        else:
+            excess = np.zeros_like(outer)
+        # A scoring step: to first order it multiplies the shape by (I + excess)^((k+2)/k).
+        proposal = np.concatenate([(0.5 + 1 / k) * excess, shift], axis=-1)
+        error = np.abs(proposal).reshape(len(active), -1).max(-1)
+        converged = (error <= tol / 2) & (not single)
+        step, far = mixer.mix(proposal)
+
+        update = identity + step[..., :k]
+        if far.any():  # the plain step cannot overshoot
+            update[far] = np.linalg.cholesky(excess[far] + (1 + 1e-6) * identity)
+        location = location + factor @ step[..., k:]
+        factor = factor @ update
+        whitener = np.linalg.inv(factor)
+
+        if single:
+            worst = error.max()
+            expected = worst * min(worst / last_error, 1.0) if n_iter > 1 else worst
+            single = max(_SINGLE_PRECISION_UNTIL, tol) < expected and worst < last_error
+            last_error = worst
+        singular = np.zeros_like(converged)
+        if n_iter > 3 or far.any():
+            singular = _condition(factor, whitener) > _MAX_CONDITION
+        done = converged | singular | (n_iter == max_iter)
+        if done.any():
+            status = np.where(converged, CONVERGED, OUT_OF_ITERATIONS)
+            status[singular] = SINGULAR
+            index = active[done]
+            out.location[index], out.factor[index] = location[done], factor[done]
+            out.n_iter[index], out.status[index] = n_iter, status[done]
+            if done.all():
+                break
+            going = ~done
+            active, rows, location = active[going], rows[going], location[going]
+            factor, whitener = factor[going], whitener[going]
+            mixer.keep(going)
+    return out
+
+
+def _condition(factor: Array, inverse: Array) -> Array:
+    """Return the condition number, to within a factor of k."""
+    condition: Array = np.abs(factor).max((1, 2)) * np.abs(inverse).max((1, 2))
+    return condition
+
+
+class _Mixer:
+    """Anderson extrapolation of depth one, with safeguards.
+
+    It halves the iterations on small samples. A proposal no smaller than the last
+    one is not extrapolated but halved, and one far from the solution is flagged.
+    """
+
+    def __init__(self, size: int, k: int) -> None:
+        self.proposal = self.step = np.zeros((size, k * (k + 1)))
+        self.norm = np.full(size, np.nan)  # NaN: no usable history
+
+    def mix(self, proposal: Array) -> tuple[Array, Array]:
+        """Return the step to take, and which samples are far from their solution."""
+        now = proposal.reshape(self.step.shape)
+        change = now - self.proposal
+        norm = _dot(now, now)
+        far = norm > _MAX_STEP**2
+        gamma = (norm < self.norm) * _dot(now, change) / (_dot(change, change) + 1e-300)
+        step = now - gamma[:, None] * (self.step + change)
+        # Short steps keep the update of the factor invertible.
+        limit = _MAX_STEP / np.maximum(np.sqrt(_dot(step, step)), _MAX_STEP)
+        step *= np.where(far, 1.0, np.where(norm >= self.norm, 0.5, limit))[:, None]
+        self.proposal, self.step, self.norm = now, step, np.where(far, np.nan, norm)
+        return step.reshape(proposal.shape), far
+
+    def keep(self, going: Array) -> None:
+        """Forget the samples that have finished."""
+        self.proposal, self.step = self.proposal[going], self.step[going]
+        self.norm = self.norm[going]
+
+
+def _dot(a: Array, b: Array) -> Array:
+    products: Array = (a * b).sum(-1)
+    return products

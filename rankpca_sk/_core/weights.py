@@ -1,0 +1,296 @@
+"""Weights turn whitened rows into the one k × k matrix that a hypothesis reads."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from .blocks import map_blocks, subsample, total
+from .linalg import Array, squared_norms, transpose
+from .nuisance import kurtosis
+from .ranks import assign_scores, cross_information, log_distance_density
+from .sample import Sample
+from .spectrum import Correlation
+
+_TINY = 1e-300
+
+
+class ScoreFunction(Protocol):
+    """What the core needs of a score K."""
+
+    def at_ranks(self, n_samples: int, n_features: int) -> Array:
+        """Return K(i / (n + 1)) for i = 1 … n."""
+
+    def information(self, n_features: int) -> float:
+        """Return J(K)."""
+
+
+class Density(Protocol):
+    """What the core needs of a known radial density f."""
+
+    def weight(self, distance: Array, n_features: int) -> Array:
+        """Return -r f'(r) / f(r)."""
+
+    def distance_quantile(self, u: Array, n_features: int) -> Array:
+        """Return quantiles of the distance."""
+
+
+class Weights(ABC):
+    """Weights K_i on a fitted sample, for S = mean(K_i u_i u_i').
+
+    What needs a further pass over the rows is computed on demand and kept. To leave
+    an instance as it is, ask a :meth:`fresh` copy.
+    """
+
+    n: Array  # (batch,), the rows that count
+    j: Array  # (batch,), J(K): the mean square of the weights
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self.k = sample.k
+        self.n = np.full(len(sample.rows), sample.rows.shape[-1])
+        self.variance_factor = sample.variance_factor
+
+    @abstractmethod
+    def weigh(self, squares: Array) -> Array:
+        """Return the weights (batch, n) of rows at these squared distances."""
+
+    @cached_property
+    def cross(self) -> Array:
+        """The cross-information J(K, g) with the law of the rows."""
+        return np.full(len(self.n), self.k * (self.k + 2.0))
+
+    @cached_property
+    def kurtosis(self) -> Array:
+        """The kurtosis κ that a pseudo-Gaussian test would use."""
+        return kurtosis(self.sample.squared_distances(), self.k)
+
+    @property
+    def precision(self) -> Array:
+        """n k (k + 2) / J(K): one over the variance of an off-diagonal entry of S."""
+        precision: Array = self.n * self.k * (self.k + 2) / self.j
+        return precision
+
+    @property
+    def efficacy(self) -> Array:
+        """J(K, g)² / (k (k + 2) J(K))."""
+        return efficacy(self.cross, self.j, self.k)
+
+    @property
+    def information(self) -> Array:
+        """n times the efficacy."""
+        information: Array = self.n * self.efficacy
+        return information
+
+    def fresh(self) -> "Weights":
+        """Return a copy that shares the arrays and keeps its own cache."""
+        return copy(self)
+
+    def on(self, rows: Array) -> "Weights":
+        """Return these weights on other rows, under the centre and shape fitted here."""
+        return self._rebuild(replace(self.sample, rows=rows))
+
+    def thinned(self, n_rows: int) -> "Weights":
+        """Return these weights on at most ``n_rows`` of the rows."""
+        index = subsample(self.sample.rows.shape[-1], n_rows)
+        return self if isinstance(index, slice) else self.on(self.sample.rows[..., index])
+
+    @abstractmethod
+    def _rebuild(self, sample: Sample) -> "Weights": ...
+
+    def scatter(self, matrix: Array) -> Array:
+        """Return S, (batch, k, k), under the shape that ``matrix`` whitens."""
+        matrix = _rescaled(matrix)
+        ratio = self.sample.squared_distances(matrix)
+        weights = self.weigh(ratio)
+        np.sqrt(np.divide(weights, np.maximum(ratio, _TINY, out=ratio), out=ratio), out=ratio)
+
+        def one_block(block: slice) -> Array:
+            z = self.sample.whitened(matrix, block)
+            z *= ratio[:, None, block]
+            outer: Array = z @ transpose(z)
+            return outer
+
+        scatter: Array = total(map_blocks(one_block, ratio.shape[-1], self.k))
+        scatter /= self.n[:, None, None]
+        return scatter
+
+    def terms(self, matrix: Array) -> tuple[Array, Array]:
+        """Return the signs (batch, k, n) and weights (batch, n) that make up S."""
+        z = self.sample.whitened(_rescaled(matrix))
+        squares = squared_norms(z)
+        weights = self.weigh(squares)
+        z /= np.sqrt(np.maximum(squares, _TINY))[:, None, :]
+        return z, weights
+
+    @cached_property
+    def one_step(self) -> Sample:
+        """The sample under the shape L (S / (tr S / k))^(k (k + 2) / J(K, g)) L'."""
+        values, vectors = np.linalg.eigh(self.scatter(np.eye(self.k)[None]))
+        values = np.maximum(values / values.mean(-1, keepdims=True), 1e-12)
+        # A score that carries almost no information must not take an endless step.
+        power = self.k * (self.k + 2) / np.maximum(self.cross, self.k**2 / 4)
+        return self.sample.reshaped(vectors * (values ** (power[:, None] / 2))[:, None, :])
+
+    @cached_property
+    def correlation(self) -> Correlation:
+        """The correlation matrix of the one-step shape."""
+        return Correlation.of(self.one_step.spectrum)
+
+
+def efficacy(cross: Array, j: Array, k: int) -> Array:
+    """Return the efficacy from J(K, g) and J(K)."""
+    value: Array = cross**2 / (k * (k + 2) * j)
+    return value
+
+
+def _rescaled(matrix: Array) -> Array:
+    """Scale matrices so that squared distances under them cannot overflow."""
+    rescaled: Array = matrix / np.abs(matrix).max((1, 2), keepdims=True)
+    return rescaled
+
+
+class RankWeights(Weights):
+    """K(R_i / (n + 1)). Of several scores, each sample takes its most efficient."""
+
+    def __init__(self, sample: Sample, scores: Sequence[ScoreFunction]) -> None:
+        super().__init__(sample)
+        self.scores = scores
+        self._centre = sample.at_centre()
+        self.n -= np.bincount(self._centre[0], minlength=len(self.n))
+        informations = np.array([score.information(self.k) for score in scores])
+        self.choice = np.zeros(len(self.n), int)
+        if len(scores) > 1:
+            cross = self._cross_informations()
+            self.choice = efficacy(cross, informations, self.k).argmax(-1)
+        self.j = informations[self.choice]
+
+    def _rebuild(self, sample: Sample) -> Weights:
+        return RankWeights(sample, [self.scores[self.choice[0]]])
+
+    def _sizes(self) -> Iterator[tuple[int, Array]]:
+        """Yield each n in the batch, with the samples that have it."""
+        for n in set(self.n.tolist()):
+            yield n, self.n == n
+
+    @cached_property
+    def _table(self) -> Array:
+        """The scores by rank, after a zero for each row at the centre."""
+        table = np.zeros((len(self.n), self.sample.rows.shape[-1]))
+        for n, sized in self._sizes():
+            for choice in set(self.choice[sized].tolist()):
+                scores = self.scores[choice].at_ranks(n, self.k)
+                table[sized & (self.choice == choice), table.shape[1] - n :] = scores
+        return table
+
+    def weigh(self, squares: Array) -> Array:
+        """Return the scores of the ranks; ``squares`` becomes 0 at the centre."""
+        squares[self._centre] = 0.0
+        return assign_scores(squares, self._table)
+
+    def _cross_informations(self) -> Array:
+        squares = self.sample.squared_distances()
+        squares[self._centre] = 0.0
+        squares.sort(axis=-1)
+        cross = np.full((len(self.n), len(self.scores)), float(self.k**2))
+        for n, sized in self._sizes():
+            if n > 1:
+                density = log_distance_density(squares[sized, -n:])
+                for index, score in enumerate(self.scores):
+                    table = score.at_ranks(n, self.k)
+                    cross[sized, index] = cross_information(density, table, self.k)
+        return cross
+
+    @cached_property
+    def cross(self) -> Array:
+        """The cross-information J(K, g), estimated from the distances."""
+        cross: Array = self._cross_informations()[np.arange(len(self.n)), self.choice]
+        return cross
+
+
+class GaussianWeights(Weights):
+    """K_i = d_i², so that S is the covariance; J carries the kurtosis κ."""
+
+    def __init__(self, sample: Sample, kappa: Array | None = None) -> None:
+        super().__init__(sample)
+        if kappa is not None:
+            self.kurtosis = kappa
+        self.j = self.k * (self.k + 2) * (1 + self.kurtosis)
+
+    def _rebuild(self, sample: Sample) -> Weights:
+        return GaussianWeights(sample)
+
+    def weigh(self, squares: Array) -> Array:
+        """Return the squared distances, scaled to mean k."""
+        weights: Array = self.k * squares / squares.mean(-1, keepdims=True)
+        return weights
+
+    @cached_property
+    def _covariance(self) -> Array:
+        return super().scatter(np.eye(self.k)[None])
+
+    def scatter(self, matrix: Array) -> Array:
+        """Return the covariance of the whitened rows, on the unconstrained scale."""
+        return _bounded(matrix @ self._covariance @ transpose(matrix))
+
+
+class WaldWeights(Weights):
+    """No second look at the rows: S is the shape estimate, with its variance factor."""
+
+    def __init__(self, sample: Sample) -> None:
+        super().__init__(sample)
+        self.j = self.k * (self.k + 2) * sample.variance_factor
+
+    def _rebuild(self, sample: Sample) -> Weights:
+        return WaldWeights(sample)
+
+    def weigh(self, squares: Array) -> Array:
+        """Return equal weights, which leave the signs to show a lack of ellipticity."""
+        return np.broadcast_to(np.sqrt(self.j)[:, None], squares.shape)
+
+    def scatter(self, matrix: Array) -> Array:
+        """Return the shape estimate in the coordinates that ``matrix`` gives."""
+        return _bounded(matrix @ transpose(matrix))
+
+
+def _bounded(scatter: Array) -> Array:
+    """Cap entries so that their squares stay finite, whatever the columns' units."""
+    return scatter.clip(-1e140, 1e140)
+
+
+class DensityWeights(RankWeights):
+    """-r f'(r) / f(r) at r = d_i / σ, for a known density f with optimal score K."""
+
+    def __init__(self, sample: Sample, score: ScoreFunction, density: Density) -> None:
+        super().__init__(sample, [score])
+        self.density = density
+
+    def _rebuild(self, sample: Sample) -> Weights:
+        return DensityWeights(sample, self.scores[0], self.density)
+
+    def weigh(self, squares: Array) -> Array:
+        """Return the weights at the maximum likelihood σ, where they average k."""
+        k = self.k
+        distances = np.sqrt(np.maximum(squares, _TINY))
+        distances /= np.median(distances, axis=-1, keepdims=True)
+        distances *= self.density.distance_quantile(np.array([0.5]), k)
+        # The mean weight rises with the distances: find its root between two bounds.
+        # The scoring step is exact for the normal and power-exponential laws.
+        log_scale = np.zeros(len(self.n))
+        low, high = log_scale - 200, log_scale + 200
+        for _ in range(100):
+            with np.errstate(over="ignore", divide="ignore"):
+                weights = self.density.weight(distances * np.exp(log_scale)[:, None], k)
+                weights[self._centre] = 0.0
+                excess = np.log(np.maximum(weights.sum(-1) / (self.n * k), 0.0))
+            if np.abs(excess).max() < 1e-9:
+                break
+            low, high = np.where(excess < 0, log_scale, low), np.where(excess > 0, log_scale, high)
+            log_scale = log_scale - excess * k / (self.j - k**2)
+            inside = (low <= log_scale) & (log_scale <= high)
+            log_scale = np.where(inside, log_scale, (low + high) / 2)
+        return weights
