@@ -1,6 +1,6 @@
 """Signed-rank tests for principal components, valid under heavy tails."""
 
-from . import covariance, datasets, laws, power, scores, theory
+from . import covariance, datasets, laws, plot, power, scores, theory
 from ._checks import RankPCAWarning
 from ._common_axis import RankCommonAxisTest
 from ._eigenvalue import RankEigenvalueTest
@@ -28,6 +28,7 @@ __all__ = [
     "covariance",
     "datasets",
     "laws",
+    "plot",
     "power",
     "scores",
     "theory",

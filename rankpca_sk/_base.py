@@ -32,6 +32,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, TableEstimator, ABC):
     """A test: a subclass names its question, and its weights if they are not ranks."""
 
     _hypothesis_arguments: tuple[str, ...]
+    components_: Array
 
     @abstractmethod
     def _question(self, space: Space, params: Params) -> Question:

@@ -90,7 +90,7 @@ def _preprocessing(data: Data, index: Array) -> tuple[bool, bool]:
 
 def _level(inflation: float, df: float) -> float:
     """Return the true level of a 5% test whose statistic is this much too large."""
-    return float(special.chdtrc(df, special.chdtri(df, 0.05) / max(inflation, 1e-9)))
+    return float(special.chdtrc(df, float(special.chdtri(df, 0.05)) / max(inflation, 1e-9)))
 
 
 def about_ellipticity(

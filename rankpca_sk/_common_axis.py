@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseTest
 from ._calibration import Calibration
 from ._cautions import warn
 from ._checks import CalibrationName, NanPolicy, RandomState
-from ._data import Data
 from ._docstrings import documented
 from ._fit import Fit
 from ._groups import check_same_span, split_groups
@@ -94,7 +92,7 @@ class RankCommonAxisTest(BaseTest):
         self.verbose = verbose
 
     def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
+        tags: Tags = super().__sklearn_tags__()  # type: ignore[no-untyped-call]
         tags.target_tags.required = True
         return tags
 

@@ -179,10 +179,10 @@ def _centred(frame: Frame, centre: Array, columns: Columns) -> Frame:
                 "The known centre in location_estimator is nowhere near the rows. Check "
                 "its units and the order of its values."
             )
-    if frame.embed.shape[1] < len(columns):
-        if np.abs(frame.point(y) / frame.scale - centre / frame.scale).max() > 1e-2:
-            raise ValueError(
-                "The known centre in location_estimator lies outside the span of the rows: "
-                f"{describe_span(frame, columns)}, and the centre must follow suit."
-            )
+    outside = np.abs(frame.point(y) / frame.scale - centre / frame.scale).max() > 1e-2
+    if outside and frame.embed.shape[1] < len(columns):
+        raise ValueError(
+            "The known centre in location_estimator lies outside the span of the rows: "
+            f"{describe_span(frame, columns)}, and the centre must follow suit."
+        )
     return frame.about(centre)

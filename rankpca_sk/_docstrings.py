@@ -105,6 +105,14 @@ score_function_ : Score
     "variance_factor_": """\
 variance_factor_ : float
     The variance of ``shape_`` over that of a normal sample's covariance.""",
+    "ax": """\
+ax : matplotlib Axes, default=None
+    Where to draw; None makes a new figure.""",
+    "drawn_": """\
+ax_ : matplotlib Axes
+    Where it was drawn.
+figure_ : matplotlib Figure
+    The figure that holds ``ax_``.""",
     "seen_": """\
 n_iter_ : int
     The iterations that the fit took.

@@ -1,7 +1,7 @@
 """The base of every estimator here."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
@@ -15,8 +15,12 @@ class TableEstimator(BaseEstimator):
 
     nan_policy: str
 
+    if TYPE_CHECKING:  # scikit-learn ships no types
+
+        def get_params(self, deep: bool = True) -> dict[str, Any]: ...
+
     def __sklearn_tags__(self) -> Tags:
-        tags: Tags = super().__sklearn_tags__()
+        tags: Tags = super().__sklearn_tags__()  # type: ignore[no-untyped-call]
         tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
 

@@ -6,8 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
-
-from ._core.blocks import blas
+from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
 
@@ -35,7 +34,7 @@ def run_batches(
     n_workers, results = effective_n_jobs(n_jobs), []
     with ExitStack() as stack:
         if n_workers > 1:  # process backends limit their own workers; threads share ours
-            stack.enter_context(blas().limit(limits=1))
+            stack.enter_context(threadpool_limits(1, user_api="blas"))
         bar = _progress_bar(n_total) if verbose else None
         # Rounds give progress on backends that cannot stream their results.
         step = len(calls)
@@ -57,4 +56,5 @@ def _progress_bar(n_total: int) -> Any:
         from tqdm.auto import tqdm
     except ImportError:
         return None
-    return tqdm(total=n_total, unit="sample")
+    bar: Any = tqdm
+    return bar(total=n_total, unit="sample")

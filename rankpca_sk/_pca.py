@@ -1,7 +1,5 @@
 """PCA from signs and ranks, with standard errors."""
 
-from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -86,6 +84,10 @@ class RankPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimator)
     >>> pca.transform(X).shape, pca.confidence_interval().low.shape
     ((300, 2), (2, 5))
     """
+
+    components_: Array
+    mean_: Array
+    scale_: Array | None
 
     def __init__(
         self,
@@ -236,7 +238,7 @@ class RankPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimator)
         scores = check_array(X, dtype=np.float64, ensure_all_finite=finite, ensure_min_features=0)
         if scores.shape[1] != self.n_components_:
             raise ValueError(
-                f"X has {scores.shape[1]} columns, but scores have n_components_={self.n_components_}."
+                f"X has {scores.shape[1]} columns, but n_components_ is {self.n_components_}."
             )
         centred = (scores * self._roots if self.whiten else scores) @ self.components_
         rows: Array = centred * (1.0 if self.scale_ is None else self.scale_) + self.mean_

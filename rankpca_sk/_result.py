@@ -115,7 +115,7 @@ class PCATestResult:
         float
             The chance of rejecting at level ``alpha``.
         """
-        return self.diagnostics._curve()(effect, n_samples)
+        return self.diagnostics._curve(effect, n_samples)
 
     def summary(self) -> str:
         """Return the result as a table of plain text."""
@@ -182,7 +182,8 @@ class PCATestResult:
         effect, power = self.diagnostics["detectable_effect"], f"{DETECTABLE_POWER:.0%} power"
         if effect is None:
             return f"None: with these rows, no effect reaches {power}."
-        return f"The test has {power} against {self.diagnostics._curve().question.effect.format(effect)}."
+        words = self.diagnostics._curve.question.effect.format(effect)
+        return f"The test has {power} against {words}."
 
 
 def _plain(value: Any) -> Any:

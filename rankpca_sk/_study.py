@@ -11,7 +11,7 @@ from ._columns import count
 from ._core.reference import Outcome
 from ._core.resampling import Resampled
 from ._core.weights import Weights
-from ._diagnostics import diagnose
+from ._diagnostics import Diagnostics
 from ._fit import Fit
 from ._questions import Question, Space
 from ._recipe import Recipe
@@ -79,7 +79,7 @@ class Study:
             method,
             self.calibration.name,
             *question.sentences(),
-            diagnose(question, groups, alpha, details),
+            Diagnostics(question, groups, alpha, details),
             self.n_omitted,
             (*question.notes(outcome), *self._notes(n_samples)),
             tuple(cautions),

@@ -201,13 +201,13 @@ def _text_fault(texts: list[str]) -> tuple[str, str]:
 def _complete_rows(values: Array, columns: Columns, nan_policy: str) -> Array | None:
     if values.dtype.kind != "f" or np.isfinite(extent(values.T)):
         return None
-    infinite = np.isinf(values).any(0)
+    infinite = np.asarray(np.isinf(values).any(0))
     if infinite.any():
         raise ValueError(
             f"X contains infinity in {columns.listed(infinite)}. Drop those rows, or "
             "replace the values with NaN and set nan_policy='omit'."
         )
-    missing = np.isnan(values)
+    missing: Any = np.isnan(values)
     complete: Array = ~missing.any(1)
     if nan_policy == "raise":
         raise ValueError(

@@ -19,7 +19,7 @@ class Value(BaseEstimator):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Value) or type(self) is not type(other):
             return False
-        return bool(self.get_params(deep=False) == other.get_params(deep=False))
+        return self.get_params(False) == other.get_params(False)  # type: ignore[no-any-return, no-untyped-call]
 
     def __hash__(self) -> int:
         return hash(type(self))  # the parameters can change
@@ -59,6 +59,6 @@ def integrate(func: Callable[[Array], Array], name: str) -> float:
             lambda u: float(func(np.array([u]))[0]), 0, 1, limit=500, full_output=True
         )
     diverges = bool(trouble) and "divergent" in trouble[0] and error > 1e-7 * abs(value)
-    if diverges or not (np.isfinite(value) and 0 <= value and error <= 1e-4 * value):
+    if diverges or not (np.isfinite(value) and value >= 0 and error <= 1e-4 * value):
         raise ValueError(f"{name} has no finite integral over (0, 1).")
     return float(value)

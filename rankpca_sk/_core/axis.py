@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .blocks import map_blocks, total
+from .blocks import blocks
 from .hypothesis import Hypothesis, beta_moment
-from .linalg import Array, align, complete_basis, inverse_form, svd, transpose
+from .linalg import Array, align, complete_basis, diagonal, inverse_form, svd, transpose
 from .reference import ORDER_WEIGHT, ChiSquare, Outcome
 from .spectrum import Spectrum
 from .sphericity import block_df, equal_values, equalized, traceless_norm
@@ -90,9 +90,9 @@ class Axis(Hypothesis):
         else:  # (4.2), (5.3), (5.8), (6.3)
             scores = weights.scatter(null.matrix)[:, r:, :r]
             statistic = weights.precision * (scores**2).sum((1, 2))
-        outcome = Outcome(statistic, ChiSquare(r * (weights.k - r)))
         return self._with_order(
-            outcome,
+            statistic,
+            r * (weights.k - r),
             block,
             lambda marked: equal_values(weights, block.matrix, block.values, marked),
         )
@@ -105,18 +105,24 @@ class Axis(Hypothesis):
         return [np.concatenate([w.any(2), w.any(1)], -1) for w in wrong if w.any()]
 
     def _with_order(
-        self, outcome: Outcome, block: Constrained, test_equal: Callable[[Array], Outcome]
+        self,
+        statistic: Array,
+        df: Array | float,
+        block: Constrained,
+        test_equal: Callable[[Array], Outcome],
     ) -> Outcome:
         """Add where the directions sit, and whether chance can explain a wrong place."""
         values = block.values
-        middle = values[:, : self.r].mean(-1, keepdims=True)
-        outcome = replace(outcome, place=(values[:, self.r :] > middle).sum(-1))
-        if not self.check_order:
-            return outcome
-        pvalue = np.ones(len(values))
-        for marked in self._crossings(values):
-            pvalue = np.minimum(pvalue, np.where(marked.any(-1), test_equal(marked).pvalue, 1))
-        return replace(outcome, order_pvalue=pvalue)
+
+        def order_check() -> Array:
+            pvalue = np.ones(len(values))
+            for marked in self._crossings(values):
+                pvalue = np.minimum(pvalue, np.where(marked.any(-1), test_equal(marked).pvalue, 1))
+            return pvalue
+
+        middle = values[:, : self.r].sum(-1, keepdims=True) / self.r
+        place = (values[:, self.r :] > middle).sum(-1)
+        return Outcome(statistic, ChiSquare(df), order_check if self.check_order else None, place)
 
     def null_spectrum(self, spectrum: Spectrum) -> Spectrum:
         null = self.block(spectrum) if self.constraint == "block" else self.gram_schmidt(spectrum)
@@ -194,14 +200,12 @@ def _sandwich(signs: Array, weights: Array, r: int) -> Array:
     """Return (Σs)'(Σss')⁻¹(Σs), where s holds a row's terms in the scores."""
     size, k, n = signs.shape
     df = r * (k - r)
-
-    def one_block(block: slice) -> Array:
+    outer, sums = np.zeros((size, df, df)), np.zeros((size, df))
+    for block in blocks(n, df):
         inside = signs[:, None, :r, block] * weights[:, None, None, block]
         terms = (signs[:, r:, None, block] * inside).reshape(size, df, -1)
-        return np.concatenate([terms @ transpose(terms), terms.sum(-1, keepdims=True)], -1)
-
-    sums = total(map_blocks(one_block, n, df))
+        outer += terms @ transpose(terms)
+        sums += terms.sum(-1)
     # Scaled to unit diagonal, so that a short term is not taken for a missing one.
-    scale = np.sqrt(np.maximum(sums.diagonal(0, 1, 2), 1e-280))
-    outer = sums[..., :-1] / scale[:, :, None] / scale[:, None, :]
-    return inverse_form(outer, sums[..., -1] / scale, 1e-12)[0]
+    scale = np.sqrt(np.maximum(diagonal(outer), 1e-280))
+    return inverse_form(outer / scale[:, :, None] / scale[:, None, :], sums / scale, 1e-12)[0]

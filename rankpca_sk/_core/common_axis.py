@@ -37,11 +37,16 @@ class CommonAxis:
         """Add up the groups' statistics at the pooled direction."""
         axis = self.pooled(groups)
         outcomes = [axis.evaluate(group) for group in groups]
-        orders = [o.order_pvalue for o in outcomes if o.order_pvalue is not None]
+
+        def order_check() -> Array:
+            least = np.min([o.order_pvalue for o in outcomes], axis=0)
+            pvalue: Array = np.minimum(len(groups) * least, 1.0)
+            return pvalue
+
         return Outcome(
             np.sum([o.statistic for o in outcomes], axis=0),
             self._reference(len(groups), groups[0].k),
-            np.minimum(len(groups) * np.min(orders, axis=0), 1.0) if orders else None,
+            order_check if self.check_order else None,
             np.stack([o.place for o in outcomes if o.place is not None], axis=-1),
         )
 

@@ -94,7 +94,8 @@ class CorrelationAxis(Axis):
         block = self.block(spectrum)
         null = Spectrum(block.values, spectrum.axes @ block.basis)
         return self._with_order(
-            Outcome(statistic, ChiSquare(df)),
+            statistic,
+            df,
             block,
             lambda marked: _equal_values(spectrum, null, marked, information),
         )

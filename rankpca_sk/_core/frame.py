@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from .blocks import map_blocks, subsample
-from .linalg import Array, squared_norms, svd
+from .blocks import blocks, subsample
+from .linalg import Array, squared_norms, svd, triangle
 
 _PILOT_ROWS = 1024
 _PLAIN_UNITS = 1e30
@@ -56,14 +56,11 @@ class Frame:
         """Return the rows of X (n, p) in working coordinates, as (1, k, n)."""
         out = np.empty((self.embed.shape[1], len(X)))
         inverse, origin = 1 / self.scale[:, None], self.origin[:, None]
-
-        def one_block(block: slice) -> None:
-            with np.errstate(over="ignore", invalid="ignore"):  # the caller checks
+        with np.errstate(over="ignore", invalid="ignore"):  # the caller checks
+            for block in blocks(*X.shape):
                 centred = np.multiply(X[block].T, inverse, order="C", dtype=np.float64)
                 centred -= origin
                 np.matmul(self.project, centred, out=out[:, block])
-
-        map_blocks(one_block, *X.shape)
         return out[None]
 
     def point(self, y: Array) -> Array:
@@ -144,11 +141,11 @@ def _span(z: Array, noise: Array) -> tuple[Array, Array, Array]:
     p = z.shape[1]
     if p == 0:
         return np.arange(0), np.eye(0), np.eye(0)
-    triangle = np.linalg.qr(z, mode="r")
-    in_noise = triangle / noise
+    upper = triangle(z)
+    in_noise = upper / noise
     rank = int((np.linalg.svd(in_noise, compute_uv=False) > 1).sum())
     if rank == p:
-        return np.arange(p), np.eye(p), triangle.T
+        return np.arange(p), np.eye(p), upper.T
     if rank == 0:
         return np.arange(0), np.zeros((p, 0)), np.eye(0)
     pivoted, order = qr(in_noise, mode="r", pivoting=True)

@@ -42,6 +42,11 @@ def svd(a: Array) -> tuple[Array, Array, Array]:
     return u, s, vt
 
 
+def triangle(a: Array) -> Array:
+    """Return R of the QR decomposition of tall matrices."""
+    return np.asarray(np.linalg.qr(a, mode="r"))
+
+
 def complete_basis(columns: Array) -> Array:
     """Extend (batch, k, r) columns to orthonormal bases whose first r span them."""
     basis: Array = np.linalg.qr(columns, mode="complete")[0]

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from .frame import Frame
-from .linalg import Array, squared_norms, transpose
+from .linalg import Array, squared_norms, transpose, triangle
 from .sample import Sample
 from .signs import balance, balance_about
 from .solver import CONVERGED, MAX_ITER, SINGULAR, TOL, Solution, solve
@@ -69,7 +69,7 @@ class Covariance(Builtin):
         location = rows.mean(-1, keepdims=True) * (not self.known_centre)
         centred = rows - location
         # QR, because squaring heavy tails would lose the short axes.
-        factor = transpose(np.linalg.qr(transpose(centred), mode="r")) / np.sqrt(n)
+        factor = transpose(triangle(transpose(centred))) / np.sqrt(n)
         roots = np.linalg.svd(factor, compute_uv=False)
         singular = roots[:, -1] <= 1e-13 * roots[:, 0]
         factor[singular] = np.eye(k)

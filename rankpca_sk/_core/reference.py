@@ -1,6 +1,8 @@
 """Limiting null distributions, and what a hypothesis reports against them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special, stats
@@ -80,12 +82,17 @@ class Outcome:
 
     statistic: Array
     reference: ChiSquare | Gaussian
-    order_pvalue: Array | None = None  # for an axis
+    order_check: Callable[[], Array] | None = None  # for an axis
     place: Array | None = None  # for an axis: where the direction sits among the others
+
+    @cached_property
+    def order_pvalue(self) -> Array:
+        """The p-value of the order check, which can take another pass over the rows."""
+        return np.ones(len(self.statistic)) if self.order_check is None else self.order_check()
 
     def with_order(self, pvalue: Array) -> Array:
         """Join a p-value for the statistic with that of the order check."""
-        if self.order_pvalue is None:
+        if self.order_check is None or not pvalue.any():  # nothing can lower a 0
             return pvalue
         joined: Array = np.minimum(pvalue, ORDER_WEIGHT * self.order_pvalue)
         return joined

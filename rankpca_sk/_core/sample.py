@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .blocks import map_blocks
+from .blocks import blocks
 from .linalg import Array, squared_norms, svd
 from .signs import AT_CENTRE
 from .solver import SINGULAR, Solution
@@ -62,11 +62,8 @@ class Sample:
         """Return the squared lengths (batch, n) of :meth:`whitened` rows."""
         size, k, n = self.rows.shape
         out = np.empty((size, n))
-
-        def one_block(block: slice) -> None:
+        for block in blocks(n, k):
             out[:, block] = squared_norms(self.whitened(matrix, block))
-
-        map_blocks(one_block, n, k)
         return out
 
     def at_centre(self) -> tuple[Array, Array]:

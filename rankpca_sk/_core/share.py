@@ -58,7 +58,7 @@ class Share(Hypothesis):
     def evaluate(self, weights: Weights, sandwich: bool = False) -> Outcome:
         values = weights.sample.spectrum.values
         null = self._constrain(values)
-        exists = (null > 0).all(-1)
+        exists = null.min(-1) > 0
         null = np.where(exists[:, None], null, values)
         matrix = np.sqrt(values / null)[..., None] * np.eye(weights.k)
         coefficients = self._coefficients(null)

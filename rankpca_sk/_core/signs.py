@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .blocks import map_blocks, total
+from .blocks import blocks
 from .linalg import Array, squared_norms, transpose
 
 # Working coordinates put a typical row at distance 1 from the centre.
@@ -32,18 +32,16 @@ def _signs(z: Array) -> Array:
 def _sums(rows: Array, location: Array, whitener: Array, dtype: type) -> tuple[Array, Array, Array]:
     """Return Σuu', Σu and each row's 1/d."""
     whitener = whitener.astype(dtype, copy=False)
-
-    def one_block(block: slice) -> tuple[Array, Array, Array]:
+    parts = []
+    for block in blocks(rows.shape[-1], rows.shape[-2]):
         # Centring comes first and in double precision, so a row at the centre is 0.
         u = whitener @ (rows[..., block] - location).astype(dtype, copy=False)
         inverse = _signs(u)
-        return u @ transpose(u), u.sum(-1, keepdims=True), inverse
-
-    parts = map_blocks(one_block, rows.shape[-1], rows.shape[-2])
+        parts.append((u @ transpose(u), u.sum(-1, keepdims=True), inverse))
     if len(parts) == 1:
         return parts[0]
-    outer, signs, inverse = (list(part) for part in zip(*parts, strict=True))
-    return total(outer), total(signs), np.concatenate(inverse, axis=-1)
+    outer, signs, inverses = zip(*parts, strict=True)
+    return np.sum(outer, 0, float), np.sum(signs, 0, float), np.concatenate(inverses, -1)
 
 
 def balance_about(rows: Array, location: Array, whitener: Array, dtype: type) -> Balance:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .blocks import extent, subsample
-from .linalg import Array, transpose
+from .linalg import Array
 from .signs import Balance, balance
 
 CONVERGED, OUT_OF_ITERATIONS, SINGULAR = range(3)

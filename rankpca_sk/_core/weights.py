@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .blocks import map_blocks, subsample, total
+from .blocks import blocks, subsample
 from .linalg import Array, squared_norms, transpose
 from .nuisance import kurtosis
 from .ranks import assign_scores, cross_information, log_distance_density
@@ -71,7 +71,7 @@ class Weights(ABC):
 
     @property
     def precision(self) -> Array:
-        """n k (k + 2) / J(K): one over the variance of an off-diagonal entry of S."""
+        """One over the variance of an off-diagonal entry of S: n k (k + 2) / J(K)."""
         precision: Array = self.n * self.k * (self.k + 2) / self.j
         return precision
 
@@ -82,7 +82,7 @@ class Weights(ABC):
 
     @property
     def information(self) -> Array:
-        """n times the efficacy."""
+        """The efficacy times n."""
         information: Array = self.n * self.efficacy
         return information
 
@@ -108,14 +108,11 @@ class Weights(ABC):
         ratio = self.sample.squared_distances(matrix)
         weights = self.weigh(ratio)
         np.sqrt(np.divide(weights, np.maximum(ratio, _TINY, out=ratio), out=ratio), out=ratio)
-
-        def one_block(block: slice) -> Array:
+        scatter = np.zeros((len(self.n), self.k, self.k))
+        for block in blocks(ratio.shape[-1], self.k):
             z = self.sample.whitened(matrix, block)
             z *= ratio[:, None, block]
-            outer: Array = z @ transpose(z)
-            return outer
-
-        scatter: Array = total(map_blocks(one_block, ratio.shape[-1], self.k))
+            scatter += z @ transpose(z)
         scatter /= self.n[:, None, None]
         return scatter
 

@@ -1,4 +1,4 @@
-"""Is this direction a principal axis?"""
+"""Whether a direction is a principal axis."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -23,8 +23,10 @@ _WITHIN_SPAN = np.sin(np.radians(1))
 
 def order_details(outcome: Outcome, pvalue: float) -> Lazy:
     """Return the two p-values that an axis test joins."""
-    order = 1.0 if outcome.order_pvalue is None else float(outcome.order_pvalue[0])
-    return {"direction_pvalue": lambda: pvalue, "order_pvalue": lambda: order}
+    return {
+        "direction_pvalue": lambda: pvalue,
+        "order_pvalue": lambda: float(outcome.order_pvalue[0]),
+    }
 
 
 class AxisQuestion(Question):
@@ -32,6 +34,7 @@ class AxisQuestion(Question):
 
     hypothesis: Axis
     effect = "an angle of {:.3g}°"
+    effect_label = "Angle between the true and the hypothesized axis (degrees)"
 
     def __init__(
         self,

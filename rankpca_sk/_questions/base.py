@@ -63,6 +63,7 @@ class Question(ABC):
     hypothesis: Hypothesis
     topic: str  # completes "test of ..."
     effect: str  # a format that puts an effect in words
+    effect_label: str  # names the effect on the axis of a plot
     alternative = "greater"
     has_sandwich = False
 

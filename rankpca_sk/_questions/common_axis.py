@@ -1,4 +1,4 @@
-"""Do several groups share a principal axis?"""
+"""Whether several groups share a principal axis."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -22,6 +22,7 @@ class CommonAxisQuestion(Question):
 
     topic = "a common principal axis"
     effect = AxisQuestion.effect
+    effect_label = "Angle by which one group's axis turns (degrees)"
 
     def __init__(
         self, space: Space, labels: Sequence[Any], component: Any, check_order: Any

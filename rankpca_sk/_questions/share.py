@@ -1,4 +1,4 @@
-"""Do the leading axes explain more than a given share?"""
+"""Whether the leading axes explain more than a given share."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -34,6 +34,7 @@ class ShareQuestion(Question):
     hypothesis: Share
     topic = "the explained share"
     effect = "a difference in share of {:.3g}"
+    effect_label = "Difference between the true and the hypothesized share"
 
     def __init__(
         self,

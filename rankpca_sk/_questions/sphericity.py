@@ -1,4 +1,4 @@
-"""Are all axes after the first few alike?"""
+"""Whether all axes after the first few are alike."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +17,7 @@ class SphericityQuestion(Question):
     hypothesis: Sphericity
     topic = "equal eigenvalues"
     effect = "one eigenvalue {:.0%} above the others"
+    effect_label = "Fraction by which one eigenvalue exceeds the others"
 
     def __init__(self, space: Space, n_components: Any) -> None:
         q = check_integer("n_components", n_components, 0)

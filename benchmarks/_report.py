@@ -1,0 +1,59 @@
+"""Print Markdown tables, and with --write put them in the manual."""
+
+import argparse
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+@dataclass
+class Report:
+    """The tables of one benchmark, and the targets that it missed."""
+
+    page: str
+    write: bool
+    missed: list[str] = field(default_factory=list)
+
+    @classmethod
+    def from_command_line(cls, page: str, sections: Sequence[str]) -> tuple["Report", list[str]]:
+        """Return a report, and the sections that were asked for."""
+        parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+        parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}")
+        parser.add_argument("--write", action="store_true", help=f"update docs/{page}")
+        arguments = parser.parse_args()
+        if unknown := set(arguments.sections) - set(sections):
+            parser.error(f"unknown section {unknown.pop()!r}")
+        return cls(page, arguments.write), arguments.sections or list(sections)
+
+    def judge(self, name: str, value: float, low: float, high: float, digits: int = 3) -> str:
+        """Return a value as text, marked if it is outside its target."""
+        text = f"{value:.{digits}f}"
+        if low <= value <= high:
+            return text
+        self.missed.append(f"{name}: {text} is outside [{low}, {high}]")
+        return f"**{text}** (missed)"
+
+    def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+        """Show a table. In the page it stands between two comments with its name."""
+        lines = [header, ["---"] * len(header), *rows]
+        text = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        print(f"\n{name}\n\n{text}", flush=True)
+        if self.write:
+            path, start, end = DOCS / self.page, f"<!-- {name} -->", f"<!-- /{name} -->"
+            page, found = re.subn(
+                f"{start}.*?{end}",
+                lambda _: f"{start}\n\n{text}\n\n{end}",
+                path.read_text(encoding="utf-8"),
+                flags=re.DOTALL,
+            )
+            if found != 1:
+                raise ValueError(f"{path.name} needs one {start} … {end}.")
+            path.write_text(page, encoding="utf-8")
+
+    def finish(self) -> None:
+        """Exit with an error if a target was missed."""
+        sys.exit("\n".join(self.missed) or None)

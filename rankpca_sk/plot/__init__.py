@@ -1,0 +1,13 @@
+"""Figures, in the style of scikit-learn's displays. They need matplotlib.
+
+Make one with ``from_estimator``. It keeps what it computed as attributes, and
+``plot(ax)`` draws it again.
+"""
+
+from ._direction import DirectionDisplay
+from ._distance import DistanceDisplay
+from ._loadings import LoadingsDisplay
+from ._power import PowerDisplay
+from ._scree import ScreeDisplay
+
+__all__ = ["DirectionDisplay", "DistanceDisplay", "LoadingsDisplay", "PowerDisplay", "ScreeDisplay"]

@@ -1,0 +1,143 @@
+"""The p-value along an arc of directions."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base import BaseTest
+from .._checks import check_fraction, check_integer
+from .._core.linalg import Array
+from .._docstrings import documented
+from .._questions import AxisQuestion
+from ._display import GUIDE, Display, fitted, set_title
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SMALLEST_SHOWN = 1e-12
+_WANTED = "a fitted test of one axis, such as RankEigenvectorTest"
+
+
+@documented
+class DirectionDisplay(Display):
+    """The p-value of each direction from the estimated axis through the hypothesized one.
+
+    Where the curve is above the level, the data cannot rule the direction out.
+
+    Parameters
+    ----------
+    angles : ndarray of shape (n_points,)
+        Degrees from the estimated axis.
+    pvalues : ndarray of shape (n_points,)
+        The p-value at each.
+    angle, pvalue : float
+        The same for the hypothesized direction.
+    alpha : float
+        The level.
+    hypothesis : str
+        The null hypothesis, for the title.
+
+    Attributes
+    ----------
+    $drawn_
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from rankpca_sk import RankEigenvectorTest
+    >>> from rankpca_sk.plot import DirectionDisplay
+    >>> test = RankEigenvectorTest().fit(load_iris().data[50:100])
+    >>> round(DirectionDisplay.from_estimator(test).angle, 1)
+    23.2
+    """
+
+    def __init__(
+        self,
+        angles: Array,
+        pvalues: Array,
+        angle: float,
+        pvalue: float,
+        alpha: float,
+        hypothesis: str,
+    ) -> None:
+        self.angles = angles
+        self.pvalues = pvalues
+        self.angle = angle
+        self.pvalue = pvalue
+        self.alpha = alpha
+        self.hypothesis = hypothesis
+
+    @classmethod
+    @documented
+    def from_estimator(
+        cls,
+        estimator: BaseTest,
+        *,
+        direction: Any = None,
+        alpha: float = 0.05,
+        n_points: int = 61,
+        ax: "Axes | None" = None,
+    ) -> "DirectionDisplay":
+        """Run the test along the arc, with the estimator's own calibration.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted test of one axis.
+        direction : array-like of shape (n_features,), dict or Series, default=None
+            The hypothesized direction; None is the estimator's.
+        alpha : float, default=0.05
+            The level to mark.
+        n_points : int, default=61
+            How many directions to test.
+        $ax
+
+        Returns
+        -------
+        DirectionDisplay
+            Already drawn.
+        """
+        test = fitted(estimator, BaseTest, _WANTED)  # type: ignore[type-abstract]
+        alpha, n_points = check_fraction("alpha", alpha), check_integer("n_points", n_points, 2)
+        asked = {} if direction is None else {"direction": direction}
+        question = test._ask(asked)
+        if not isinstance(question, AxisQuestion) or len(question.rows) > 1:
+            raise ValueError(f"This display needs {_WANTED}, with a single direction.")
+        result = test.test(alpha, **asked)
+        axis, given = np.asarray(result.estimate), question.hypothesis.directions[0, :, 0]
+        toward = np.sign(given @ question.rows[0]) * (given - (given @ axis) * axis)
+        if np.linalg.norm(toward) < 1e-8:  # no arc is singled out: take the flattest
+            j = question.hypothesis.component
+            toward = test.components_[j - 1 if j else 1]
+        toward = toward / np.linalg.norm(toward)
+
+        def pvalue(degrees: float) -> float:
+            turned = np.cos(np.radians(degrees)) * axis + np.sin(np.radians(degrees)) * toward
+            return test._study.test(test._ask({"direction": turned}), alpha, "").pvalue
+
+        angle = result.diagnostics["angle"]
+        reach = min(1.3 * max(angle, result.diagnostics["detectable_effect"] or 90), 90)
+        angles = np.union1d(np.linspace(0, reach, n_points), [angle])
+        pvalues = np.array([pvalue(degrees) for degrees in angles])
+        return cls(angles, pvalues, angle, result.pvalue, alpha, result.null_hypothesis).plot(ax)
+
+    def _draw(self, ax: "Axes") -> None:
+        floor = min(max(self.pvalues.min() / 3, _SMALLEST_SHOWN), self.alpha / 10)
+        ax.plot(self.angles, np.maximum(self.pvalues, 1e-300))
+        ax.axhline(self.alpha, linestyle="--", label=f"Level {self.alpha:g}", **GUIDE)
+        visible = self.pvalue >= floor
+        ax.plot(
+            self.angle,
+            max(self.pvalue, floor),
+            "o" if visible else "v",
+            color="C1",
+            clip_on=False,
+            zorder=3,
+            label=f"Hypothesis: p = {self.pvalue:.2g}"
+            if visible
+            else f"Hypothesis: p < {floor:.0g}",
+        )
+        ax.set(yscale="log", ylim=(floor, 2), xlim=(0, self.angles[-1]), ylabel="p-value")
+        ax.set_xlabel("Angle from the estimated axis (degrees)")
+        ax.legend()
+        set_title(ax, f"Null hypothesis: {self.hypothesis}")

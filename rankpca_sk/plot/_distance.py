@@ -1,0 +1,157 @@
+"""The distances against the quantiles of some laws."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from .._base import BaseTest
+from .._core.linalg import Array
+from .._core.ranks import cross_information, log_distance_density
+from .._core.weights import efficacy
+from .._docstrings import documented
+from .._pca import RankPCA
+from ..laws import Law, Normal, _as_law
+from ..scores import Score, _candidates
+from ._display import Display, fitted, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_POINTS = 1000
+
+
+@documented
+class DistanceDisplay(Display):
+    """A quantile plot of the rows' distances from the centre, to show the tails.
+
+    Normal data follow the straight line. Heavier tails bend upward, toward the curve of
+    the Student law that they resemble. All distances are divided by their median.
+
+    Parameters
+    ----------
+    normal : ndarray of shape (n_points,)
+        The quantiles for normal data.
+    distances : ndarray of shape (n_points,)
+        The observed ones. Of many rows, a thousand are shown.
+    curves : dict of str to ndarray of shape (n_points,)
+        The quantiles under each law.
+    suggested_score : Score
+        The Student or van der Waerden score with the largest estimated efficacy.
+
+    Attributes
+    ----------
+    $drawn_
+
+    Examples
+    --------
+    >>> from rankpca_sk import RankPCA
+    >>> from rankpca_sk.datasets import make_elliptical
+    >>> from rankpca_sk.plot import DistanceDisplay
+    >>> pca = RankPCA().fit(make_elliptical(1000, [10, 4, 1], "cauchy", random_state=0))
+    >>> DistanceDisplay.from_estimator(pca).suggested_score
+    StudentScore(df=1)
+    """
+
+    def __init__(
+        self, normal: Array, distances: Array, curves: Mapping[str, Array], suggested_score: Score
+    ) -> None:
+        self.normal = normal
+        self.distances = distances
+        self.curves = curves
+        self.suggested_score = suggested_score
+
+    @classmethod
+    @documented
+    def from_estimator(
+        cls,
+        estimator: BaseTest | RankPCA,
+        X: Any = None,
+        *,
+        laws: Sequence[str | Law] = ("normal", "t8", "t3", "t1"),
+        ax: "Axes | None" = None,
+    ) -> "DistanceDisplay":
+        """Draw the distances under the fitted centre and shape.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted test of one sample, or a fitted RankPCA.
+        X : array-like or data frame of shape (n_samples, n_features), default=None
+            The rows to show; None shows those fitted.
+        laws : list of str or Law, default=("normal", "t8", "t3", "t1")
+            The laws to compare with.
+        $ax
+
+        Returns
+        -------
+        DistanceDisplay
+            Already drawn.
+        """
+        if not isinstance(laws, list | tuple):
+            raise TypeError(f"laws must be a list such as ['normal', 't3']; got {laws!r}.")
+        squares, k = _squared_distances(estimator, X)
+        n = len(squares)
+        # Even steps in the log-odds keep every row of both tails.
+        ranks = np.arange(1, n + 1)
+        if n > _MOST_POINTS:
+            odds = np.linspace(-1, 1, _MOST_POINTS) * logit(n / (n + 1))
+            ranks = np.unique((expit(odds) * (n + 1)).round().astype(int))
+
+        def quantiles(law: Law) -> Array:
+            return law.distance_quantile(ranks / (n + 1), k) / law.distance_quantile([0.5], k)
+
+        curves = {
+            law if isinstance(law, str) else repr(law): quantiles(_as_law(law)) for law in laws
+        }
+        distances = np.sqrt(squares[ranks - 1] / np.median(squares))
+        return cls(quantiles(Normal()), distances, curves, _best_score(squares, k)).plot(ax)
+
+    def _draw(self, ax: "Axes") -> None:
+        for label, quantiles in self.curves.items():
+            ax.plot(self.normal, quantiles, linewidth=1.2, label=literal(label))
+        ax.plot(self.normal, self.distances, ".", color="0.35", markersize=5, label="Rows")
+        ax.set(xscale="log", yscale="log")
+        ax.set_ylim(self.distances[0] / 1.5, max(self.distances[-1], self.normal[-1]) * 1.5)
+        ax.set(xlabel="Distance for normal data (median 1)", ylabel="Distance (median 1)")
+        for axis, (low, high) in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
+            _plain_ticks(axis, high / low)
+        ax.set_title(f"Suggested score: {self.suggested_score}", fontsize="medium")
+        ax.legend(loc="upper left")
+
+
+def _plain_ticks(axis: Any, span: float) -> None:
+    """Label a logarithmic axis with ordinary numbers."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    steps = range(1, 10) if span < 6 else (1, 2, 5) if span < 1000 else (1,)
+    axis.set_major_locator(LogLocator(subs=tuple(steps)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _squared_distances(estimator: Any, X: Any) -> tuple[Array, int]:
+    """Return the sorted squared distances of the rows off the centre, and the dimension."""
+    wanted = "a fitted RankPCA or test of one sample"
+    if isinstance(estimator, RankPCA):
+        fit, squares = fitted(estimator, RankPCA, wanted)._fit, estimator._squares
+    else:
+        fit, *others = fitted(estimator, BaseTest, wanted)._study.fits  # type: ignore[type-abstract]
+        if others:
+            raise TypeError(f"This display needs {wanted}. Fit each group apart.")
+        squares = fit.weights.sample.squared_distances()[0]
+    if X is not None:
+        table = estimator._read(X)
+        squares = fit.on(table.rows, table.columns).sample.squared_distances()[0]
+    return np.sort(squares[squares > 1e-14 * np.median(squares)]), fit.weights.k
+
+
+def _best_score(squares: Array, k: int) -> Score:
+    density = log_distance_density(squares[None])
+
+    def estimated(score: Score) -> float:
+        cross = cross_information(density, score.at_ranks(len(squares), k), k)
+        return float(efficacy(cross, np.array(score.information(k)), k)[0])
+
+    return max(_candidates("adaptive"), key=estimated)
