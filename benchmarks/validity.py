@@ -130,9 +130,9 @@ def remedies(report: Report) -> Rows:
         case = f"Axis with sandwich, level: n=500, Λ=(10, 4, 1), independent {law} columns"
         yield row(report, case, average(rejects), 0.035, 0.065)
 
-    n, q, values = next(iter(DESIGNS.values()))
+    n = 200
     for label, q, values in (
-        ("k=10, q=3, λ=0.7ʲ", q, values),
+        ("k=10, q=3, λ=0.7ʲ", 3, 0.7 ** np.arange(10)),
         ("Λ=(10, 4, 1), q=1", 1, np.array([10, 4, 1])),
     ):
         for law in ("normal", "t3"):
@@ -277,7 +277,11 @@ def extensions(report: Report) -> Rows:
                 f"Standardized {name}: k={k}", of(test.set_params(standardize=True), shape)
             )
         test = PseudoGaussianTest(direction=axes[:, -1], standardize=True)
-        yield levels(f"Standardized pseudo-Gaussian axis: k={k}", of(test, shape))
+        case = f"Standardized pseudo-Gaussian axis: k={k}"
+        yield [*row(report, case, of(test, shape)("normal"), *LEVEL), "not valid"]
+        test = PseudoGaussianTest("eigenvalue", n_components=2, proportion=share, standardize=True)
+        case = f"Standardized pseudo-Gaussian share: k={k}"
+        yield [*row(report, case, of(test, shape)("normal"), *LEVEL), "not valid"]
 
 
 def planning(report: Report) -> Rows:

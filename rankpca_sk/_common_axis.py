@@ -1,22 +1,25 @@
 """The signed-rank test that groups share a principal axis."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseTest
 from ._calibration import Calibration
 from ._cautions import warn
 from ._checks import CalibrationName, NanPolicy, RandomState
+from ._data import SPARE_ROWS, too_few_rows
 from ._docstrings import documented
 from ._fit import Fit
 from ._groups import check_same_span, split_groups
 from ._questions import CommonAxisQuestion, Question, Space
 from ._recipe import Params
 from ._study import Study
+from ._table import Table
 from .scores import _ScoreLike
 
 
@@ -100,6 +103,15 @@ class RankCommonAxisTest(BaseTest):
         labels = self.groups_.tolist()
         return CommonAxisQuestion(space, labels, params["component"], params["check_order"])
 
+    def _ask(self, hypothesis: Mapping[str, Any]) -> Question:
+        self._check_groups()
+        return super()._ask(hypothesis)
+
+    def _check_groups(self) -> None:
+        check_is_fitted(self)
+        if self._refusal:
+            raise ValueError(self._refusal)
+
     def fit(self, X: Any, y: Any = None) -> "RankCommonAxisTest":
         """Estimate each group's centre and shape.
 
@@ -127,8 +139,15 @@ class RankCommonAxisTest(BaseTest):
         if len(tables) < 2:
             raise ValueError("y has only one class: at least 2 groups are needed.")
         calibration.check(self._question(space, self._params))
+        groups = dict(zip(self.groups_.tolist(), tables, strict=True))
+        # scikit-learn expects fit to accept classes of any size, so the refusal waits.
+        self._refusal = next(_too_small(groups, space.k), None)
+        if self._refusal:
+            self.n_iter_ = 0
+            warn([f"{self._refusal} No group was fitted, and test() will raise this error."])
+            return self
         fits, cautions, data = [], [], []
-        for label, rows in zip(self.groups_.tolist(), tables, strict=True):
+        for label, rows in groups.items():
             with _naming(label):
                 data.append(recipe.data(rows))
                 check_same_span(data[-1], data[0])
@@ -160,6 +179,7 @@ class RankCommonAxisTest(BaseTest):
             The information per row.
         """
         labels, tables, _ = split_groups(self._read(X), y, self.nan_policy)
+        self._check_groups()
         fits = dict(zip(self.groups_.tolist(), self._study.fits, strict=True))
         efficacies = []
         for label, table in zip(labels.tolist(), tables, strict=True):
@@ -168,6 +188,12 @@ class RankCommonAxisTest(BaseTest):
                     raise ValueError("fit did not see this label.")
                 efficacies.append(fits[label].efficacy(table.rows, table.columns))
         return float(np.average(efficacies, weights=[len(table.rows) for table in tables]))
+
+
+def _too_small(groups: Mapping[Any, Table], k: int) -> Iterator[str]:
+    for label, table in groups.items():
+        if len(table.rows) < k + SPARE_ROWS:
+            yield f"In group {label!r}: {too_few_rows(table)}"
 
 
 @contextmanager

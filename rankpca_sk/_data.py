@@ -37,7 +37,7 @@ class Data:
         if p < 2:
             raise ValueError(f"X has {p} feature(s), and a PCA needs at least 2 columns.")
         if n < 2 + SPARE_ROWS:
-            raise _too_few_rows(table)
+            raise too_few_rows(table)
         frame = build_frame(X, table.eps, standardize)
         k = frame.embed.shape[1]
         if k < 2:
@@ -46,7 +46,7 @@ class Data:
                 f"{describe_span(frame, columns)}. Add columns that vary on their own."
             )
         if n < k + SPARE_ROWS:
-            raise _too_few_rows(table)
+            raise too_few_rows(table)
         if not standardize:
             _check_scales(frame, columns)
         if centre is not None:
@@ -139,7 +139,8 @@ def describe_span(frame: Frame, columns: Columns) -> str:
     return ", and ".join(facts) or "the columns vary by no more than their rounding"
 
 
-def _too_few_rows(table: Table) -> ValueError:
+def too_few_rows(table: Table) -> ValueError:
+    """Return the error for a table that is too short."""
     n, p = table.rows.shape
     message = (
         f"X has too few rows: {count(n, 'sample')} for {p} columns. At least "

@@ -42,6 +42,8 @@ def check_probabilities(u: ArrayLike, n_features: int) -> Array:
 
 def call_on_array(func: Callable[..., Any], x: Array) -> Array:
     """Call a user's function on an array, or on each entry if it takes only scalars."""
+    if x.size == 1:  # a scalar function would take this array, and numpy would warn
+        return call_on_array(func, np.repeat(x, 2))[:1].reshape(x.shape)
     with np.errstate(all="ignore"):
         try:
             values = np.asarray(func(x.copy()), dtype=np.float64)

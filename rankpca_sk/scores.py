@@ -84,7 +84,7 @@ class Score(Value, ABC):
 class _QuantileScore(Score):
     """A smooth score that is slow to compute, and so is interpolated for many rows."""
 
-    # Knots this far apart, relative to the nearer end, leave an error under 2e-6.
+    # Knots this far apart, relative to the nearer end, leave an error under 2e-6 (K + 1).
     _KNOT_SPACING = 0.002
 
     def at_ranks(self, n_samples: int, n_features: int) -> Array:

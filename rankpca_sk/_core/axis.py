@@ -94,7 +94,8 @@ class Axis(Hypothesis):
             statistic,
             r * (weights.k - r),
             block,
-            lambda marked: equal_values(weights, block.matrix, block.values, marked),
+            # The scores above stay out of it, so that the two parts do not overlap.
+            lambda marked: equal_values(weights, block.matrix, block.values, marked, r),
         )
 
     def _crossings(self, values: Array) -> list[Array]:
@@ -103,6 +104,11 @@ class Axis(Hypothesis):
         belongs_below = np.arange(outside.shape[-1]) >= self.component
         wrong = ((outside > inside) & belongs_below, (outside < inside) & ~belongs_below)
         return [np.concatenate([w.any(2), w.any(1)], -1) for w in wrong if w.any()]
+
+    @staticmethod
+    def _sides(marked: Array) -> Array:
+        """Return 2 for a pair of axes: of their two orders, only one counts against us."""
+        return np.where(marked.sum(-1) == 2, 2, 1)
 
     def _with_order(
         self,
@@ -117,7 +123,8 @@ class Axis(Hypothesis):
         def order_check() -> Array:
             pvalue = np.ones(len(values))
             for marked in self._crossings(values):
-                pvalue = np.minimum(pvalue, np.where(marked.any(-1), test_equal(marked).pvalue, 1))
+                own = test_equal(marked).pvalue / self._sides(marked)
+                pvalue = np.minimum(pvalue, np.where(marked.any(-1), own, 1))
             return pvalue
 
         middle = values[:, : self.r].sum(-1, keepdims=True) / self.r
@@ -140,13 +147,13 @@ class Axis(Hypothesis):
         block = self.block(spectrum)
         shift, df = self._limit(spectrum, block, information)
         power = ChiSquare(df).power(shift, alpha, inflation)
-        # The two parts of the test overlap, so the larger power is a close lower bound.
         for marked in self._crossings(block.values) if self.check_order else []:
             stretch = np.sqrt(block.values / equalized(block.values, marked))
             matrix = stretch[..., None] * block.matrix
-            shift = information / 2 * traceless_norm(matrix @ transpose(matrix), marked)
-            order = ChiSquare(block_df(marked)).power(shift, alpha / ORDER_WEIGHT, inflation)
-            power = np.maximum(power, order)
+            shift = information / 2 * traceless_norm(matrix @ transpose(matrix), marked, self.r)
+            level = alpha / ORDER_WEIGHT * int(self._sides(marked)[0])
+            order = ChiSquare(block_df(marked, self.r)).power(shift, level, inflation)
+            power = power + (1 - power) * order  # the two parts are independent
         return power
 
     def _limit(

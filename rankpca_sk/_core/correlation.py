@@ -77,7 +77,8 @@ class CorrelationAxis(Axis):
     def spectrum(self, weights: Weights) -> Spectrum:
         return weights.correlation
 
-    def _wald(self, spectrum: Spectrum, information: Array) -> tuple[Array, Array]:
+    def _wald(self, spectrum: Spectrum) -> tuple[Array, Array]:
+        """Return Wald's quadratic form per unit of information, and its rank."""
         r = _as_correlation(spectrum)
         others = complete_basis(self.directions)[..., self.r :]
         c = np.repeat(others, self.r, axis=-1)
@@ -86,12 +87,12 @@ class CorrelationAxis(Axis):
         # (1, 1, 0). The degrees of freedom are therefore the rank of the covariance.
         floor = 1e-13 * r.values[:, :1] ** 2
         form, rank = inverse_form(r.covariance(c, b), (c * (r.matrix @ b)).sum(1), floor)
-        return information * form, np.maximum(rank, 1)
+        return form, np.maximum(rank, 1)
 
     def evaluate(self, weights: Weights, sandwich: bool = False) -> Outcome:
         spectrum, information = weights.correlation, weights.information
-        statistic, df = self._wald(spectrum, information)
         block = self.block(spectrum)
+        statistic, df = self._limit(spectrum, block, information)
         null = Spectrum(block.values, spectrum.axes @ block.basis)
         return self._with_order(
             statistic,
@@ -101,12 +102,16 @@ class CorrelationAxis(Axis):
         )
 
     def noncentrality(self, spectrum: Spectrum, information: Array) -> Array:
-        return self._wald(spectrum, information)[0]
+        noncentrality: Array = information * self._wald(spectrum)[0]
+        return noncentrality
 
     def _limit(
         self, spectrum: Spectrum, block: Constrained, information: Array
     ) -> tuple[Array, Array | float]:
-        return self._wald(spectrum, information)
+        form, df = self._wald(spectrum)
+        # As in a regression of the directions on the other axes, the likelihood ratio
+        # holds the level with many columns, where the form itself rejects too often.
+        return information * np.log1p(form), df
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,8 @@ class Frame:
 
     def basis(self) -> Array:
         """Return an orthonormal basis (p, k) of the span, exactly 0 on constant columns."""
+        if len(self.project) == (~self.constant).sum():
+            return np.eye(len(self.embed))[:, ~self.constant]
         basis = np.zeros_like(self.embed)
         basis[~self.constant] = svd(self.loadings[None, ~self.constant])[0][0]
         return basis

@@ -37,9 +37,26 @@ def svd(a: Array) -> tuple[Array, Array, Array]:
         for b in np.flatnonzero(graded):
             values, left, right, work, _, info = dgejsv(a[b], joba=2, jobr=0, jobp=0)
             if info == 0 and values[-1] > 0:
-                u[b], s[b], vt[b] = left, values * (work[0] / work[1]), right.T
+                s[b], vt[b] = values * (work[0] / work[1]), right.T
+                u[b] = _polished(a[b], left, s[b], right)
         s = np.maximum(s, 1e-140 * s[:, :1])  # squares must stay positive
     return u, s, vt
+
+
+def _polished(a: Array, u: Array, s: Array, v: Array) -> Array:
+    """Recompute the tiny entries of U, which whitening multiplies by huge numbers.
+
+    Each takes the more accurate of U = AV/s and U = A'⁻¹Vs, if that beats rounding.
+    """
+    sizes = np.abs(a).max(1, keepdims=True)
+    u = np.where(sizes < 1e-2 * s, a @ v / s, u)
+    rows = np.flatnonzero(sizes)
+    if len(rows) == len(s):
+        scaled, ratio = a[rows] / sizes[rows], s / sizes[rows]
+        if (condition := np.linalg.cond(scaled)) < 1e8:
+            inverse = np.linalg.solve(scaled.T, v)
+            u[rows] = np.where(ratio * condition**2 < 1e-2, inverse * ratio, u[rows])
+    return u
 
 
 def triangle(a: Array) -> Array:
@@ -49,7 +66,14 @@ def triangle(a: Array) -> Array:
 
 def complete_basis(columns: Array) -> Array:
     """Extend (batch, k, r) columns to orthonormal bases whose first r span them."""
-    basis: Array = np.linalg.qr(columns, mode="complete")[0]
+    # Reflecting each column onto its largest entry keeps the digits of the small ones.
+    size, k, r = columns.shape
+    batch, turn = np.arange(size), np.full((size, k), r)
+    for j in range(r):
+        turn[batch, np.where(turn < r, -1.0, np.abs(columns[..., j])).argmax(-1)] = j
+    order = batch[:, None], turn.argsort(-1, kind="stable")
+    basis = np.empty((size, k, k))
+    basis[order] = np.linalg.qr(columns[order], mode="complete")[0]
     return basis
 
 

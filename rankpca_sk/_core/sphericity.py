@@ -17,27 +17,33 @@ def equalized(values: Array, block: Array) -> Array:
     return np.where(block, mean[:, None], values)
 
 
-def block_df(block: Array) -> Array:
-    """Return m (m + 1) / 2 - 1 for a block of m axes, and 1 for an empty block."""
-    m = block.sum(-1)
-    df: Array = np.maximum(m * (m + 1) // 2 - 1, 1)
+def block_df(block: Array, r: int = 0) -> Array:
+    """Return the free entries of :func:`traceless_norm`, and 1 for an empty block."""
+    m, first = block.sum(-1), block[:, :r].sum(-1)
+    df: Array = np.maximum(m * (m + 1) // 2 - 1 - first * (m - first), 1)
     return df
 
 
-def traceless_norm(matrix: Array, block: Array) -> Array:
-    """Return ‖S‖² - (tr S)² / m for the marked block S of each matrix."""
+def traceless_norm(matrix: Array, block: Array, r: int = 0) -> Array:
+    """Return ‖S‖² - (tr S)² / m for the marked block S of each matrix.
+
+    Entries that join one of the first r axes to a later one are left out.
+    """
     own = diagonal(matrix)
     traceless = matrix - equalized(own, block)[..., None] * np.eye(own.shape[-1])
+    traceless[:, :r, r:] = traceless[:, r:, :r] = 0.0
     norm: Array = ((traceless * (block[:, :, None] & block[:, None, :])) ** 2).sum((1, 2))
     return norm
 
 
-def equal_values(weights: Weights, matrix: Array, values: Array, block: Array) -> Outcome:
+def equal_values(
+    weights: Weights, matrix: Array, values: Array, block: Array, r: int = 0
+) -> Outcome:
     """Test for equal ``values`` in a block, of the shape that ``matrix`` whitens."""
     stretch = np.sqrt(values / equalized(values, block))
     scatter = weights.scatter(stretch[..., None] * matrix)
-    statistic = weights.precision / 2 * traceless_norm(scatter, block)
-    return Outcome(statistic, ChiSquare(block_df(block)))
+    statistic = weights.precision / 2 * traceless_norm(scatter, block, r)
+    return Outcome(statistic, ChiSquare(block_df(block, r)))
 
 
 @dataclass(frozen=True)

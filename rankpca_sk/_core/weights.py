@@ -121,7 +121,7 @@ class Weights(ABC):
         z = self.sample.whitened(_rescaled(matrix))
         squares = squared_norms(z)
         weights = self.weigh(squares)
-        z /= np.sqrt(np.maximum(squares, _TINY))[:, None, :]
+        z /= np.where(squares > 0, np.sqrt(squares), np.inf)[:, None, :]  # no sign at the centre
         return z, weights
 
     @cached_property

@@ -76,10 +76,13 @@ class ScreeDisplay(Display):
             Already drawn.
         """
         pca = fitted(estimator, RankPCA, "a fitted RankPCA")
-        level = check_fraction("confidence_level", confidence_level)
-        low, high = _band(pca._spectrum, pca._information, level)
+        display = cls._of(pca, check_fraction("confidence_level", confidence_level))
         warn(pca._cautions[len(pca._fit.cautions) :])
-        return cls(pca._spectrum.shares[0], low, high, level).plot(ax)
+        return display.plot(ax)
+
+    @classmethod
+    def _of(cls, pca: RankPCA, level: float) -> "ScreeDisplay":
+        return cls(pca._spectrum.shares[0], *_band(pca._spectrum, pca._information, level), level)
 
     def _draw(self, ax: "Axes") -> None:
         counts = np.arange(1, len(self.shares) + 1)

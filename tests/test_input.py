@@ -1,0 +1,307 @@
+"""Awkward tables that have an answer, and must get it."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from common import ESTIMATORS, TESTS, each, quiet, sample
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import ortho_group
+from sklearn.base import clone
+from sklearn.datasets import load_diabetes
+
+from rankpca_sk import (
+    PseudoGaussianTest,
+    RankCommonAxisTest,
+    RankEigenvalueTest,
+    RankEigenvectorTest,
+    RankPCA,
+    RankPCAWarning,
+    RankSphericityTest,
+)
+from rankpca_sk.covariance import HettmanspergerRandlesMedian, SpatialMedian
+
+# Whole numbers from 0 to 255, which every dtype below holds exactly.
+WHOLE = (128 + 9 * sample(120)).round().clip(0, 255)
+NAMES = list("abcd")
+
+
+def read_only(X):
+    X = X.copy()
+    X.flags.writeable = False
+    return X
+
+
+FORMS = {
+    "list": lambda X: X.tolist(),
+    "object": lambda X: X.astype(object),
+    "uint8": lambda X: X.astype(np.uint8),
+    "int64": lambda X: X.astype(np.int64),
+    "float16": lambda X: X.astype(np.float16),
+    "float32": lambda X: X.astype(np.float32),
+    "longdouble": lambda X: X.astype(np.longdouble),
+    "big-endian": lambda X: X.astype(">f8"),
+    "read-only": read_only,
+    "fortran": np.asfortranarray,
+    "strided": lambda X: np.repeat(np.repeat(X, 2, 0), 3, 1)[::2, ::3],
+    "pandas": lambda X: pd.DataFrame(X, columns=NAMES),
+    "nullable": lambda X: pd.DataFrame(X, columns=NAMES).astype("Int64"),
+    "arrow": lambda X: pd.DataFrame(X, columns=NAMES).astype("double[pyarrow]"),
+    "mixed": lambda X: pd.DataFrame(X, columns=NAMES).astype({"a": "uint8", "b": "Float32"}),
+    "polars": lambda X: pl.DataFrame(X, schema=NAMES),
+    "polars integers": lambda X: pl.DataFrame(X, schema=NAMES).cast(pl.UInt8),
+}
+
+
+def answer(estimator, X, y=None, **params):
+    """Return what the estimator finds that depends on neither units nor origin."""
+    fit = clone(estimator).set_params(**params).fit(X, np.arange(len(X)) % 2 if y is None else y)
+    if hasattr(fit, "test"):
+        result = fit.test()
+        return np.array([result.statistic, result.pvalue])
+    if hasattr(fit, "shape_"):
+        return fit.shape_
+    low, high = np.percentile(pd.DataFrame(np.asarray(X, float)).dropna(), [25, 75], axis=0)
+    return (fit.location_ - low) / (high - low)
+
+
+def assert_balanced(X):
+    """Check the estimating equations themselves, allowing for rows at the centre."""
+    fit, (n, k) = HettmanspergerRandlesMedian().fit(X), X.shape
+    z = np.linalg.solve(np.linalg.cholesky(fit.shape_), (X - fit.location_).T).T
+    d = np.linalg.norm(z, axis=1)
+    central = d < 1e-7 * np.median(d)
+    u = z[~central] / d[~central, None]
+    assert np.linalg.norm(u.sum(0)) <= central.sum() + 1e-6 * n
+    assert np.abs(k * u.T @ u / len(u) - np.eye(k)).max() <= 1e-6 + k * central.mean()
+
+
+@each(ESTIMATORS)
+def test_every_container_and_dtype_gives_the_same_answer(estimator):
+    expected = answer(estimator, WHOLE)
+    for name, form in FORMS.items():
+        assert_allclose(answer(estimator, form(WHOLE)), expected, rtol=1e-7, err_msg=name)
+
+
+@each(ESTIMATORS)
+def test_offsets_and_units_do_not_matter(estimator):
+    expected = answer(estimator, WHOLE)
+    offset = (WHOLE + 1e6).astype(np.float32)
+    for X in (offset, WHOLE + 1e12, WHOLE * 1e-300, WHOLE * 1e305, WHOLE * 2.0**-1040):
+        assert_allclose(answer(estimator, X), expected, rtol=1e-4, atol=1e-5)
+
+
+@each(ESTIMATORS)
+@pytest.mark.parametrize("library", ["numpy", "nullable", "polars"])
+def test_missing_rows_are_left_out_on_request(estimator, library):
+    X, y = WHOLE.copy(), np.arange(120) % 2
+    X[:6, 1] = np.nan
+    table = {
+        "numpy": X,
+        "nullable": pd.DataFrame(X).astype("Int64"),
+        "polars": pl.DataFrame(X, nan_to_null=True),
+    }[library]
+    fit = clone(estimator).set_params(nan_policy="omit").fit(table, y)
+    assert_allclose(fit.location_, clone(estimator).fit(WHOLE[6:], y[6:]).location_)
+    if hasattr(fit, "test"):
+        assert (fit.test().n_samples, fit.test().n_omitted) == (114, 6)
+        assert "Left out for missing values: 6 rows" in fit.test().summary()
+
+
+@each(TESTS)
+def test_the_callers_array_is_neither_changed_nor_kept(estimator):
+    X, y = WHOLE.copy(), np.arange(120) % 2
+    fit = clone(estimator).fit(X, y)
+    assert_array_equal(X, WHOLE)
+    X[:] = 0
+    assert fit.test() == clone(estimator).fit(WHOLE, y).test()
+
+
+def test_the_direction_is_not_kept_either():
+    direction = np.array([1.0, 0, 0, 0])
+    fit = RankEigenvectorTest(direction).fit(WHOLE)
+    before, direction[1] = fit.test(), 5
+    assert fit.test() == before
+
+
+@pytest.mark.parametrize(
+    "direction",
+    [
+        [-2e200, 0, 1e200, 0],
+        {"c": -1, "a": 2},
+        pd.Series({"c": -1, "a": 2}),
+        pd.Series([2, 0, -1, 0]),
+        pd.DataFrame([{"c": -1, "a": 2}]),
+        pl.Series([2, 0, -1, 0]),
+    ],
+    ids=lambda direction: type(direction).__name__,
+)
+def test_forms_of_a_direction(direction):
+    fit = RankEigenvectorTest([2, 0, -1, 0]).fit(FORMS["pandas"](WHOLE))
+    assert fit.test(direction=direction).statistic == pytest.approx(fit.test().statistic)
+
+
+@quiet
+@pytest.mark.parametrize("constant", [0, 1])
+@pytest.mark.parametrize("widest", [6, 12, 45])
+def test_columns_on_very_different_scales(widest, constant):
+    # Under the block constraint, a test of whole columns cannot depend on their units.
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        X = sample(100, 0.3 + np.eye(5), seed=rng)
+        scaled = np.c_[X * 10 ** rng.uniform(-widest, widest, 5), np.ones((100, constant))]
+        for r in (1, 2):
+            columns = rng.permutation(5)[:r]
+            expected = RankEigenvectorTest(np.eye(5)[columns]).fit(X).test()
+            result = RankEigenvectorTest(np.eye(5 + constant)[columns]).fit(scaled).test()
+            assert result.statistic == pytest.approx(expected.statistic, rel=1e-6)
+
+
+@pytest.mark.parametrize("component", range(4))
+def test_statistics_reach_their_limit_as_the_scales_part(component):
+    asked = {"direction": np.eye(4)[::-1][component], "component": component}
+    tests = [
+        RankEigenvectorTest(constraint="gram-schmidt", **asked),
+        PseudoGaussianTest(**asked),
+        PseudoGaussianTest(method="wald", **asked),
+        RankCommonAxisTest(component),
+    ]
+    mild, wild = (sample() * step ** np.arange(4) for step in (1e3, 1e20))
+    for test in tests:
+        assert_allclose(answer(test, wild), answer(test, mild), rtol=1e-3)
+
+
+def test_nearly_collinear_columns():
+    thin, rotation = sample() * [1, 1, 1, 1e-8], ortho_group.rvs(4, random_state=0)
+    expected = answer(RankEigenvectorTest([1, 0, 0, 0]), thin)
+    assert_allclose(answer(RankEigenvectorTest(rotation[0]), thin @ rotation), expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("kind", ["constant", "dependent"])
+def test_rows_in_a_subspace_are_fitted_in_it(kind, dtype):
+    X = sample()
+    basis = np.eye(5)[:4] if kind == "constant" else ortho_group.rvs(5, random_state=0)[:4]
+    wide, b = (X @ basis + 7).astype(dtype), np.array([1, 0.1, 0, 0])
+    pairs = [(RankEigenvectorTest(b), RankEigenvectorTest(b @ basis))]
+    pairs += [(test, test) for test in TESTS if not hasattr(test, "direction")]
+    for narrow_test, wide_test in pairs:
+        with pytest.warns(RankPCAWarning, match=f"span only 4 dimensions: column.* {kind}"):
+            assert_allclose(answer(wide_test, wide), answer(narrow_test, X), rtol=1e-3, atol=1e-6)
+    for estimator in ESTIMATORS[len(TESTS) :]:
+        with pytest.warns(RankPCAWarning, match=kind):
+            location = clone(estimator).fit(wide).location_
+        assert_allclose(location, clone(estimator).fit(X).location_ @ basis + 7, atol=1e-4)
+
+
+def test_hundreds_of_columns():
+    X = sample(1500, [30] + [1] * 199)
+    assert_balanced(X)
+    fit = RankEigenvectorTest(np.eye(200)[0]).fit(X)
+    assert fit.test().pvalue > 1e-3 > fit.test(direction=np.ones(200)).pvalue
+
+
+@quiet
+@pytest.mark.parametrize("name", ["ratings", "two ratings", "diabetes", "repeated"])
+def test_tied_data_solve_the_equations_in_any_order(name):
+    X = {
+        "ratings": (3 + sample(300, 0.5 + 0.5 * np.eye(5), "normal")).round().clip(1, 5),
+        "two ratings": (3 + sample(300, [2, 1], "normal")).round().clip(1, 5),
+        "diabetes": load_diabetes(scaled=False).data,
+        "repeated": np.repeat(sample(40), np.arange(40) % 4 + 1, axis=0),
+    }[name]
+    assert_balanced(X)
+    shuffled = np.random.default_rng(0).permutation(X)
+    for test in (RankEigenvectorTest(), RankEigenvalueTest(), RankSphericityTest()):
+        assert_allclose(answer(test, shuffled), answer(test, X), rtol=1e-6)
+
+
+def test_rows_at_the_centre_are_left_out_of_the_statistic():
+    half = sample(60)
+    X, test = np.vstack([half, -half]), RankEigenvectorTest([1, 0, 0, 0])
+    result = test.fit(np.vstack([X, np.zeros((3, 4))])).test()
+    assert result.n_samples == 120
+    assert "centre" in result.notes[0]
+    assert result.statistic == pytest.approx(test.fit(X).test().statistic, rel=1e-6)
+
+
+def test_the_median_may_land_on_a_row():
+    landed = 0
+    for seed in range(200):
+        X = sample(15, [2, 1], "t3", seed)
+        assert_balanced(X)
+        landed += np.abs(X - SpatialMedian().fit(X).location_).max(1).min() < 1e-9
+    assert landed > 0
+
+
+@pytest.mark.parametrize("order", ["sorted", "periodic"])
+def test_the_subsample_start_survives_ordered_rows(order):
+    X = sample(50_000, law="t3")
+    if order == "sorted":
+        X = X[X[:, 0].argsort()]
+    else:
+        X[::8] *= [1, 1, 50, 50]
+    assert_balanced(X)
+    shuffled = np.random.default_rng(0).permutation(X)
+    fits = [HettmanspergerRandlesMedian().fit(rows) for rows in (X, shuffled)]
+    assert fits[0].n_iter_ <= fits[1].n_iter_ + 2
+
+
+DAMAGE = {
+    "round": lambda X, rng: X.round(),
+    "binary": lambda X, rng: np.column_stack([X[:, 1:], X[:, 0] > rng.normal()]),
+    "constant": lambda X, rng: np.column_stack([X, np.full(len(X), 0.1)]),
+    "copy": lambda X, rng: np.column_stack([X, X[:, 0]]),
+    "near copy": lambda X, rng: np.column_stack([X, X[:, 0] + 1e-9 * rng.normal(size=len(X))]),
+    "repeat": lambda X, rng: X[rng.integers(rng.integers(1, len(X) + 1), size=len(X))],
+    "zeros": lambda X, rng: X * (rng.random(X.shape) < rng.random()),
+    "outlier": lambda X, rng: X * np.where(np.arange(len(X)), 1, 10 ** rng.uniform(0, 60))[:, None],
+    "scales": lambda X, rng: X * 10.0 ** rng.integers(-40, 40, X.shape[1]),
+    "offset": lambda X, rng: X + 10.0 ** rng.integers(17),
+}
+OPTIONS = [
+    {},
+    {"standardize": True},
+    {"score_function": "adaptive"},
+    {"calibration": "sandwich"},
+    {"calibration": "bootstrap", "n_resamples": 9, "random_state": 0},
+    {"hypothesis": "eigenvalue"},
+    {"method": "wald", "kurtosis": "robust"},
+]
+
+
+@quiet
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@settings(max_examples=400)
+@given(
+    st.sampled_from(ESTIMATORS),
+    st.sampled_from(OPTIONS),
+    st.integers(0, 2**32 - 1),
+    st.lists(st.sampled_from(list(DAMAGE)), max_size=3, unique=True),
+)
+def test_awkward_arrays_give_finite_results_or_our_own_errors(estimator, options, seed, damages):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_t(rng.choice([1, 3, 30]), (rng.integers(1, 80), rng.integers(1, 6)))
+    for damage in damages:
+        X = DAMAGE[damage](X, rng).astype(float)
+    known = {name: value for name, value in options.items() if hasattr(estimator, name)}
+    try:
+        fit = clone(estimator).set_params(**known).fit(X, np.arange(len(X)) % 2)
+        result = fit.test() if hasattr(fit, "test") else None
+        found = [fit.location_, getattr(fit, "shape_", 0)]
+        if result:
+            assert 0 <= result.pvalue <= 1
+            found += [result.statistic, result.estimate, *filter(None, result.diagnostics.values())]
+        if isinstance(fit, RankPCA) or (isinstance(fit, RankEigenvalueTest) and len(known) < 2):
+            found += fit.confidence_interval()
+    except ValueError as error:
+        origin = error.__traceback__
+        while origin.tb_next:
+            origin = origin.tb_next
+        assert type(error) is ValueError
+        assert origin.tb_frame.f_globals["__name__"].startswith("rankpca_sk")
+        assert str(error).endswith(".")  # numpy's own messages are no sentences
+    else:
+        assert all(np.isfinite(value).all() for value in found)

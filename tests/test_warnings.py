@@ -1,0 +1,79 @@
+"""Each warning names its way out, and clean data draw none."""
+
+import numpy as np
+import pytest
+from common import quiet, sample
+from sklearn.decomposition import PCA
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from rankpca_sk import (
+    ParametricTest,
+    RankEigenvalueTest,
+    RankEigenvectorTest,
+    RankPCA,
+    RankPCAWarning,
+)
+
+CORRELATED = sample(200, 0.5 + 0.5 * np.eye(4))
+
+
+@pytest.mark.parametrize("ddof", [0, 1])
+def test_scaled_columns(ddof):
+    X = CORRELATED / CORRELATED.std(0, ddof=ddof)
+    with pytest.warns(RankPCAWarning, match="unit variance.*standardize=True"):
+        fit = RankEigenvectorTest().fit(X)
+    assert "standardize=True" in fit.test().warnings[0]
+    assert not RankEigenvectorTest(standardize=True).fit(X).test().warnings
+
+
+def test_a_warning_points_at_the_users_line():
+    with pytest.warns(RankPCAWarning) as caught:
+        make_pipeline(StandardScaler(), RankEigenvectorTest()).fit(CORRELATED)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("pca", [PCA(), PCA(2), PCA(whiten=True)], ids=repr)
+def test_the_samples_own_components(pca):
+    with pytest.warns(RankPCAWarning, match="circular.*before PCA"):
+        make_pipeline(pca, RankEigenvectorTest()).fit(CORRELATED)
+
+
+@pytest.mark.parametrize("kind", [PCA, RankPCA])
+def test_a_direction_from_too_few_rows(kind):
+    direction = FrozenEstimator(kind().fit(sample(300, seed=1)))
+    with pytest.warns(RankPCAWarning, match="300 rows.*RankCommonAxisTest"):
+        RankEigenvectorTest(direction).fit(sample()).test()
+
+
+@pytest.mark.parametrize(("law", "way"), [("uniform", "small"), ("laplace", "large")])
+def test_data_that_are_not_elliptical(law, way):
+    X = getattr(np.random.default_rng(0), law)(size=(2000, 3)) * [3, 2, 1]
+    with pytest.warns(RankPCAWarning, match=f"not look elliptical.*too {way}.*'sandwich'"):
+        RankEigenvectorTest([1, 0, 0]).fit(X).test()
+    assert not RankEigenvectorTest([1, 0, 0], calibration="sandwich").fit(X).test().warnings
+
+
+def test_few_rows_per_column():
+    with pytest.warns(RankPCAWarning, match="few rows per column.*'bootstrap'"):
+        RankEigenvalueTest().fit(sample(15))
+
+
+def test_a_parametric_test_under_the_wrong_law():
+    with pytest.warns(RankPCAWarning, match="do not follow law='normal'.*rank tests"):
+        ParametricTest().fit(sample(500, law="t3"))
+
+
+def test_an_axis_close_to_its_neighbour():
+    pca = RankPCA().fit(sample(400, [9, 3, 1, 1]))
+    with pytest.warns(RankPCAWarning, match="Components 2 and 3 are too close"):
+        pca.confidence_interval()
+
+
+@quiet
+@pytest.mark.parametrize("law", ["normal", "cauchy"])
+def test_clean_data_draw_at_most_two_warnings_in_a_hundred(law):
+    tests = RankEigenvectorTest([1, 0, 0, 0]), RankEigenvalueTest(1, 0.6)
+    draws = (sample(100, law=law, seed=seed) for seed in range(300))
+    assert np.mean([any(t.fit(X).test().warnings for t in tests) for X in draws]) <= 0.02
