@@ -12,7 +12,7 @@ from pyriemann.geometry.covariance import covariance_mest
 from scipy.stats import ortho_group
 from sklearn.decomposition import PCA
 from statsmodels.robust.covariance import cov_tyler
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
 from rankpca_sk import RankEigenvectorTest
 from rankpca_sk.datasets import make_elliptical
@@ -108,9 +108,6 @@ def growth(report: Report) -> Rows:
         )
         passes = RankEigenvectorTest().fit(X).n_iter_
         yield [case, ms(seconds), f"{1e9 * seconds / len(X):.0f}", memory, str(passes)]
-    with threadpool_limits(1):
-        (seconds,) = best_times([lambda: whole_test(million)], 5)
-    yield ["1,000,000, on one thread", ms(seconds), f"{1e3 * seconds:.0f}", "", ""]
 
 
 def blas_threads() -> int:

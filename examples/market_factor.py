@@ -23,8 +23,9 @@ tests = {
 }
 for name, test in tests.items():
     result = test.fit(returns).test()
-    print(f"{name:12} p = {result.pvalue:<8.2g} the axis is {result.estimate.round(2)}")
-print("Over all the years, the first axis is near equal weights, but is not equal weights.")
+    verdict = "rejected" if result.reject else "not rejected"
+    axis = result.estimate.round(2)
+    print(f"{name:12} axis {axis}, equal weights {verdict}: p = {result.pvalue:.2g}")
 
 # Which p-value can be believed? Make the hypothesis true, and count false alarms.
 # Reversing the market's move on a random half of the days makes equal weights an exact
@@ -44,7 +45,8 @@ for name, rate in alarms.items():
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 DistanceDisplay.from_estimator(tests["Signed-rank"].fit(returns), ax=left)
-right.bar_label(right.bar(list(alarms), alarms.values(), width=0.5), fmt="{:.1%}", padding=3)
+bars = right.bar(list(alarms), list(alarms.values()), width=0.5)
+right.bar_label(bars, fmt="{:.1%}", label_type="center", color="white")
 right.axhline(0.05, color="0.5", linestyle="--", label="Promised: 5%")
 right.set(ylabel="Rejections of a true hypothesis", ylim=(0, 1.15 * max(alarms.values())))
 right.yaxis.set_major_formatter("{x:.0%}")

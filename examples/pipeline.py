@@ -22,16 +22,18 @@ search = GridSearchCV(
     {"score_function": ["vdw", "wilcoxon", "t5", "t3", "t1", "sign"]},
     cv=KFold(5, shuffle=True, random_state=0),
 ).fit(X)
-for params, efficacy in zip(*map(search.cv_results_.get, ["params", "mean_test_score"]), strict=True):
-    print(f"{params['score_function']:9} efficacy {efficacy:.3f}")
+scores = search.cv_results_["param_score_function"]
+for score, efficacy in zip(scores, search.cv_results_["mean_test_score"], strict=True):
+    print(f"{score:9} efficacy {efficacy:.3f}")
 
 # A test hands its rows on unchanged, so it goes before the PCA that it is about.
 pipeline = make_pipeline(search.best_estimator_, PCA(n_components=2)).fit(X)
 test, pca = pipeline
 result, (low, high) = test.test(), test.confidence_interval()
 print(f"\n{result.summary()}\n")
-print(f"PCA reports {pca.explained_variance_ratio_.sum():.1%}, with no margin of error.")
 print(f"The 95% interval is {low:.1%} to {high:.1%}: {'yes' if result.reject else 'not shown'}.")
+print(f"PCA itself reports {pca.explained_variance_ratio_.sum():.1%}, with no margin of error.")
+print("Its variances lean on a few wild months; the ranks describe the shape of all months.")
 
 display = ScreeDisplay.from_estimator(RankPCA(**search.best_params_).fit(X))
 save(display.figure_, "pipeline")

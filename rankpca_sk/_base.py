@@ -63,7 +63,8 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, TableEstimator, ABC):
     def _start_fit(self, X: Any) -> Table:
         table = super()._start_fit(X)
         # Later changes to the arguments, or to arrays in them, must not reach this fit.
-        self._params = self.get_params(deep=False)
+        # This is get_params without its inspection, which takes a tenth of a small fit.
+        self._params = {k: v for k, v in vars(self).items() if "_" not in (k[0], k[-1])}
         for name in {"direction", "location_estimator"} & self._params.keys():
             self._params[name] = deepcopy(self._params[name])
         return table
@@ -91,7 +92,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, TableEstimator, ABC):
         calibration.check(question)
         fit = Fit.of(data, recipe, bootstrap=calibration.name == "bootstrap")
         cautions = (*fit.cautions, *self._cautions(fit))
-        self._study = Study([fit], space, recipe, calibration, table.n_omitted, cautions)
+        self._study = Study([fit], space, question, recipe, calibration, table.n_omitted, cautions)
         self._set(fit.attributes(recipe.standardize))
         warn(cautions)
         return self
@@ -104,8 +105,10 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, TableEstimator, ABC):
                 f"test() cannot change {unknown[0]!r}. It takes alpha and "
                 f"{', '.join(self._hypothesis_arguments)}; for the rest, set_params and refit."
             )
-        question = self._question(self._study.space, self._params | dict(hypothesis))
-        self._study.calibration.check(question)
+        question = self._study.question
+        if hypothesis:
+            question = self._question(self._study.space, self._params | dict(hypothesis))
+            self._study.calibration.check(question)
         question.check()
         return question
 

@@ -47,11 +47,7 @@ def about_data(data: Data, standardize: bool, bootstrap: bool) -> Iterator[str]:
     """Tell of everything that the rows alone can show."""
     yield from about_span(data)
     _, k, n = data.rows.shape
-    varying = np.flatnonzero(~data.frame.constant)
-    # Two columns settle nearly every case, at a fraction of the cost.
-    circular, scaled = _preprocessing(data, varying[:2])
-    if circular or scaled:
-        circular, scaled = _preprocessing(data, varying)
+    circular, scaled = _preprocessing(data)
     if circular:
         yield (
             "The columns are exactly uncorrelated, so they look like this same sample's "
@@ -72,20 +68,31 @@ def about_data(data: Data, standardize: bool, bootstrap: bool) -> Iterator[str]:
         )
 
 
-def _preprocessing(data: Data, index: Array) -> tuple[bool, bool]:
-    """Tell whether these columns are uncorrelated, and whether their variances are 1."""
-    n, scale = len(data.X), data.frame.scale[index]
-    columns = data.X.T[index] / scale[:, None]
-    columns -= columns.mean(1, keepdims=True)
-    products = columns @ columns.T
-    sd = np.sqrt(products.diagonal())
+def _preprocessing(data: Data) -> tuple[bool, bool]:
+    """Tell whether the varying columns are uncorrelated, and whether their variances are 1."""
+    n, index = len(data.X), (~data.frame.constant).nonzero()[0]
+    scale, noise = data.frame.scale[index], min(1e-4, 1e-3 / n**0.5)
+
+    def products(m: int) -> Array:
+        columns = data.X.T[index[:m]] / scale[:m, None]
+        columns -= columns.sum(1, keepdims=True) / n
+        return np.asarray(columns @ columns.T)
+
+    def is_unit(square: float, unit: float) -> bool:
+        return any(abs((square / m) ** 0.5 * unit - 1) < 1e-4 for m in (n, n - 1))
+
+    # Two columns settle nearly every case, at a fraction of the cost.
+    (first, cross), (_, second) = products(2).tolist()
+    if abs(cross) > noise * first**0.5 * second**0.5 and not is_unit(first, float(scale[0])):
+        return False, False
+    gram = products(len(index))
+    sd = np.sqrt(gram.diagonal())
     # The last component of dependent columns is rounding noise, with any correlation.
-    real = sd * (scale / scale.max()) > 1e-7 * (sd * (scale / scale.max())).max()
-    correlation = (products / sd / sd[:, None] - np.eye(len(sd)))[real][:, real]
-    circular = real.sum() > 1 and np.abs(correlation).max() < min(1e-4, 1e-3 / np.sqrt(n))
-    sd = sd * scale.clip(1e-100, 1e100)
-    scaled = any(np.abs(sd / np.sqrt(m) - 1).max() < 1e-4 for m in (n, n - 1))
-    return bool(circular), bool(scaled)
+    spread = sd * (scale / scale.max())
+    real = spread > 1e-7 * spread.max()
+    correlation = (gram / sd / sd[:, None] - np.eye(len(sd)))[real][:, real]
+    circular = real.sum() > 1 and np.abs(correlation).max() < noise
+    return bool(circular), all(map(is_unit, gram.diagonal().tolist(), scale.tolist()))
 
 
 def _level(inflation: float, df: float) -> float:

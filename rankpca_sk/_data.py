@@ -157,8 +157,8 @@ def too_few_rows(table: Table) -> ValueError:
 
 
 def _check_scales(frame: Frame, columns: Columns) -> None:
-    varying = np.flatnonzero(~frame.constant)
-    small, large = varying[frame.scale[varying].argmin()], varying[frame.scale[varying].argmax()]
+    (varying,) = (~frame.constant).nonzero()
+    small, *_, large = varying[frame.scale[varying].argsort()].tolist()
     if frame.scale[large] / (4 * MAX_SCALE_RATIO) > frame.scale[small]:
         raise ValueError(
             f"The spread of {columns.listed([large])} is over {MAX_SCALE_RATIO:g} times that "

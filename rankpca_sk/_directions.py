@@ -106,13 +106,14 @@ def _axis_of(pca: Any, component: int, columns: Columns) -> Any:
 def describe_direction(vector: Array, columns: Columns) -> str:
     """Return a unit vector in words."""
     names = columns.names
-    used = np.flatnonzero(np.abs(vector) > 1e-12)
+    weights = vector.tolist()
+    used = [j for j, weight in enumerate(weights) if abs(weight) > 1e-12]
     if len(used) == 1:
         return f"{names[used[0]]} alone"
-    if np.ptp(vector[used]) < 1e-12:
+    if all(abs(weights[j] - weights[used[0]]) < 1e-12 for j in used):
         if len(used) == len(names) > 8:
             return f"equal weights on all {len(names)} columns"
         return f"equal weights on {join(names[j] for j in used)}"
     if len(used) > 8:
-        used = used[np.argsort(-np.abs(vector[used]), kind="stable")]
+        used.sort(key=lambda j: -abs(weights[j]))
     return f"the direction with weights {join(f'{vector[j]:.3g} on {names[j]}' for j in used)}"

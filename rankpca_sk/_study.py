@@ -24,6 +24,7 @@ class Study:
 
     fits: Sequence[Fit]  # one for each group
     space: Space
+    question: Question  # as the estimator's arguments state it
     recipe: Recipe
     calibration: Calibration
     n_omitted: int
@@ -121,5 +122,5 @@ class Study:
 def _plain_df(outcome: Outcome) -> float | None:
     if outcome.reference.df is None:
         return None
-    df: float = np.ravel(outcome.reference.df)[0].item()
+    df: float = np.asarray(outcome.reference.df).item(0)
     return df

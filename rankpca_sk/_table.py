@@ -51,7 +51,10 @@ def read_table(estimator: BaseEstimator, X: Any, nan_policy: str, reset: bool) -
     if not is_frame(X):
         X = _as_array(X)
     _check_size(X.shape)
-    validate_data(estimator, X, reset=reset, skip_check_array=True)
+    if reset and isinstance(X, np.ndarray):  # no names to look for
+        vars(estimator)["n_features_in_"] = X.shape[1]
+    else:
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
     columns = Columns(list(X.columns) if is_frame(X) else range(X.shape[1]))
     if not is_frame(X) and X.dtype.kind in "biuf" and X.dtype.itemsize <= 8:
         values, eps = X, np.full(len(columns), _precision(X.dtype))

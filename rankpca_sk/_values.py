@@ -35,7 +35,7 @@ def check_probabilities(u: ArrayLike, n_features: int) -> Array:
     """Return ``u`` as floats, after checking both arguments of a score or quantile."""
     check_integer("n_features", n_features, 1)
     array = np.asarray(u, dtype=np.float64)
-    if not ((array >= 0) & (array <= 1)).all():
+    if np.count_nonzero((array >= 0) & (array <= 1)) < array.size:
         raise ValueError("u must lie between 0 and 1.")
     return array
 

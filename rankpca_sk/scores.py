@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
+from scipy.interpolate import CubicSpline
 from sklearn.base import clone
 
 from ._checks import check_real
@@ -84,18 +85,19 @@ class Score(Value, ABC):
 class _QuantileScore(Score):
     """A smooth score that is slow to compute, and so is interpolated for many rows."""
 
-    # Knots this far apart, relative to the nearer end, leave an error under 2e-6 (K + 1).
-    _KNOT_SPACING = 0.002
-
     def at_ranks(self, n_samples: int, n_features: int) -> Array:
-        """Return K(i / (n + 1)) for i = 1 … n; interpolated beyond 5,000 rows."""
-        if n_samples <= 5000:
+        """Return K(i / (n + 1)) for i = 1 … n; beyond 1,000 rows, to within 2e-6 (K + 1)."""
+        if n_samples <= 1000:
             return super().at_ranks(n_samples, n_features)
-        end = n_samples + 1
-        half = np.exp(np.arange(0, np.log(end / 2), self._KNOT_SPACING)).round()
+        # A few exact values give a spline in the log-odds. That is read at knots close
+        # enough, relative to the nearer end, for straight lines to join them.
+        end, reach = n_samples + 1, math.log(n_samples)
+        odds = np.linspace(-reach, reach, int(60 * reach))
+        spline = CubicSpline(odds, self(special.expit(odds), n_features))
+        half = np.exp(np.arange(0, np.log(end / 2), 0.002)).round()
         knots = np.unique(np.concatenate([half, end - half]))
-        values: Array = np.interp(np.arange(1.0, end), knots, self(knots / end, n_features))
-        return values
+        values = spline(special.logit(knots / end)).clip(0)
+        return np.asarray(np.interp(np.arange(1.0, end), knots, values))
 
 
 class VanDerWaerdenScore(_QuantileScore):

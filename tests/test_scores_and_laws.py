@@ -71,10 +71,10 @@ def test_a_function_that_is_no_score(func, message):
 
 
 @pytest.mark.parametrize("k", [2, 10, 300])
-@pytest.mark.parametrize("name", ["vdw", "t2.5", "e3"])
-def test_interpolated_scores_are_accurate(name, k):
-    n, score = 200_000, NAMED[name]
-    ranks = np.r_[1:2000, 2000 : n - 2000 : 97, n - 2000 : n + 1]
+@pytest.mark.parametrize("n", [1001, 1_000_000])
+@pytest.mark.parametrize("score", [NAMED["vdw"], StudentScore(1), NAMED["e3"]], ids=repr)
+def test_interpolated_scores_are_accurate(score, n, k):
+    ranks = np.r_[1:1000, 1000 : n - 1000 : 997, n - 1000 : n + 1]
     assert_allclose(score.at_ranks(n, k)[ranks - 1], score(ranks / (n + 1), k), 2e-6, 2e-6)
 
 

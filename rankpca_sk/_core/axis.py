@@ -103,7 +103,7 @@ class Axis(Hypothesis):
         inside, outside = values[:, : self.r, None], values[:, None, self.r :]
         belongs_below = np.arange(outside.shape[-1]) >= self.component
         wrong = ((outside > inside) & belongs_below, (outside < inside) & ~belongs_below)
-        return [np.concatenate([w.any(2), w.any(1)], -1) for w in wrong if w.any()]
+        return [np.concatenate([w.any(2), w.any(1)], -1) for w in wrong if np.count_nonzero(w)]
 
     @staticmethod
     def _sides(marked: Array) -> Array:

@@ -4,7 +4,8 @@ import numpy as np
 
 from .linalg import Array
 
-_BLOCK_VALUES = 2**17
+# A block and two temporaries fit in the cache, and BLAS starts no threads for it.
+_BLOCK_VALUES = 80_000
 
 
 def blocks(n_rows: int, n_columns: int) -> list[slice]:

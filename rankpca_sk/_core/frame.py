@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from .blocks import blocks, subsample
-from .linalg import Array, squared_norms, svd, triangle
+from .linalg import Array, invert, squared_norms, svd, triangle
 
 _PILOT_ROWS = 1024
 _PLAIN_UNITS = 1e30
@@ -57,12 +57,14 @@ class Frame:
     def rows(self, X: Array) -> Array:
         """Return the rows of X (n, p) in working coordinates, as (1, k, n)."""
         out = np.empty((self.embed.shape[1], len(X)))
-        inverse, origin = 1 / self.scale[:, None], self.origin[:, None]
+        # Ordinary scales can go into the matrix, which saves a pass over the rows.
+        plain = all(1 / _PLAIN_UNITS < scale < _PLAIN_UNITS for scale in self.scale.tolist())
+        scale = self.scale if plain else 1.0
+        project, origin = self.project / scale, (self.origin * scale)[:, None]
         with np.errstate(over="ignore", invalid="ignore"):  # the caller checks
             for block in blocks(*X.shape):
-                centred = np.multiply(X[block].T, inverse, order="C", dtype=np.float64)
-                centred -= origin
-                np.matmul(self.project, centred, out=out[:, block])
+                part = X[block] if plain else X[block] / self.scale
+                np.matmul(project, np.subtract(part.T, origin, order="C"), out=out[:, block])
         return out[None]
 
     def point(self, y: Array) -> Array:
@@ -93,23 +95,23 @@ def _build(X: Array, eps: Array, standardize: bool) -> Frame:
     spread = _half_spread(columns, median, rounding)
     constant = spread == 0
     size = np.where(constant, np.abs(median), spread)
-    scale = np.ldexp(1.0, np.frexp(size)[1].clip(-1000, 1000))
+    scale = np.ldexp(1.0, np.frexp(_within(size, 1e-301, 1e301))[1])
     median, spread = median / scale, np.where(constant, 1.0, spread / scale)
 
-    varying = np.flatnonzero(~constant)
+    (varying,) = (~constant).nonzero()
     with np.errstate(over="ignore"):
-        z = columns[varying] / scale[varying, None] - median[varying, None]
-    z = z.clip(-1e100, 1e100)
+        z = _within((columns / scale[:, None] - median[:, None])[varying], -1e100, 1e100)
     # Down-weighting far rows stops an outlier from hiding the other dimensions. A
     # weighted mean, unlike the medians, lies in the span.
     weight = 1 / (1 + squared_norms(z) / max(len(varying), 1))
     mean = z @ weight / weight.sum()
     z -= mean[:, None]
-    noise = (2 * rounding / scale + 4 * eps * spread)[varying].clip(*_NOISE_RANGE)
+    noise = _within((2 * rounding / scale + 4 * eps * spread)[varying], *_NOISE_RANGE)
     kept, relations, factor = _span((z * np.sqrt(weight / n)).T, noise)
 
-    inverse = np.linalg.inv(factor)
+    inverse = factor
     if len(kept):
+        inverse = invert(factor[None])[0]
         squares = np.sort(squared_norms(inverse @ z[kept]))
         typical = np.sqrt(squares[3 * n // 4] + 1e-6 * len(kept))
         factor, inverse = factor * typical, inverse / typical
@@ -123,6 +125,11 @@ def _build(X: Array, eps: Array, standardize: bool) -> Frame:
         dependent[varying[kept]] = np.count_nonzero(relations, axis=0) > 1
     units = 1 / spread if standardize else _common_units(scale, constant)
     return Frame(scale, units, median, embed, project, constant, dependent)
+
+
+def _within(a: Array, low: float, high: float) -> Array:
+    """Clip, at a fraction of np.clip's overhead."""
+    return np.asarray(np.minimum(np.maximum(a, low), high))
 
 
 def _half_spread(columns: Array, median: Array, rounding: Array) -> Array:
@@ -143,6 +150,11 @@ def _span(z: Array, noise: Array) -> tuple[Array, Array, Array]:
     p = z.shape[1]
     if p == 0:
         return np.arange(0), np.eye(0), np.eye(0)
+    # Most tables are far from dependent, and the Gram matrix shows that at less cost.
+    gram = z.T @ z
+    values = np.linalg.eigvalsh(gram)
+    if values[0] > max(1e-8 * values[-1], noise.max() ** 2):
+        return np.arange(p), np.eye(p), np.linalg.cholesky(gram)
     upper = triangle(z)
     in_noise = upper / noise
     rank = int((np.linalg.svd(in_noise, compute_uv=False) > 1).sum())
@@ -161,7 +173,7 @@ def _span(z: Array, noise: Array) -> tuple[Array, Array, Array]:
 
 
 def _common_units(scale: Array, constant: Array) -> Array:
-    largest = scale[~constant].max(initial=0.0) or 1.0
+    largest: float = max(scale[~constant].tolist(), default=1.0)
     if 1 / _PLAIN_UNITS < largest < _PLAIN_UNITS:
         return scale
     return np.where(constant, largest, scale) / largest

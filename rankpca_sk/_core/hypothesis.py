@@ -72,7 +72,7 @@ class Hypothesis(ABC):
 
         The z-score is conditional on the weights, so it looks at the signs alone.
         """
-        signs, w = weights.terms(np.eye(weights.k)[None])
+        signs, w = weights.terms()
         energy, variance = self.energy(np.square(signs, out=signs), weights.sample.spectrum)
         w = w * w
         observed = (w * energy).sum(-1)

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgejsv
+from scipy.linalg.lapack import dgejsv, dgesv
 
 Array = NDArray[Any]
+
+_IDENTITY = np.eye(10)
 
 
 def transpose(a: Array) -> Array:
@@ -25,15 +27,27 @@ def squared_norms(columns: Array) -> Array:
     return norms
 
 
+def invert(a: Array) -> Array:
+    """Return the inverse of each matrix."""
+    if len(a) == 1 and a.size <= 100:  # numpy's wrapper takes longer than the work
+        _, _, inverse, info = dgesv(a[0], _IDENTITY[: a.shape[1], : a.shape[1]])
+        if info == 0:
+            return np.asarray(inverse)[None]
+    return np.linalg.inv(a)
+
+
 def svd(a: Array) -> tuple[Array, Array, Array]:
     """Return the thin SVD of a stack of tall matrices, small values included.
 
     The usual driver is accurate only beside the largest singular value. Columns in
     very different units need the slower Jacobi driver, which is accurate for each.
     """
+    if a.shape[-1] == 1:
+        s = np.hypot.reduce(a, axis=1)
+        return a / s[:, None], s, np.ones((len(a), 1, 1))
     u, s, vt = np.linalg.svd(a, full_matrices=False)
     graded = s[:, -1] < 1e-5 * s[:, 0]
-    if graded.any():
+    if np.count_nonzero(graded):
         for b in np.flatnonzero(graded):
             values, left, right, work, _, info = dgejsv(a[b], joba=2, jobr=0, jobp=0)
             if info == 0 and values[-1] > 0:
@@ -68,10 +82,20 @@ def complete_basis(columns: Array) -> Array:
     """Extend (batch, k, r) columns to orthonormal bases whose first r span them."""
     # Reflecting each column onto its largest entry keeps the digits of the small ones.
     size, k, r = columns.shape
-    batch, turn = np.arange(size), np.full((size, k), r)
+    batch, left = np.arange(size), np.abs(columns)
+    if r == 1:
+        pivot, mirror = left[..., 0].argmax(-1), columns[..., 0].copy()
+        length = np.hypot.reduce(mirror, axis=1) + 1e-300
+        mirror[batch, pivot] += np.copysign(length, mirror[batch, pivot])
+        mirror /= np.hypot.reduce(mirror, axis=1, keepdims=True)
+        basis: Array = np.eye(k) - 2 * mirror[:, :, None] * mirror[:, None]
+        basis[..., 0], basis[batch, :, pivot] = basis[batch, :, pivot], basis[..., 0].copy()
+        return basis
+    turn = np.full((size, k), r)
     for j in range(r):
-        turn[batch, np.where(turn < r, -1.0, np.abs(columns[..., j])).argmax(-1)] = j
-    order = batch[:, None], turn.argsort(-1, kind="stable")
+        pivot = left[..., j].argmax(-1)
+        turn[batch, pivot], left[batch, pivot] = j, -1.0
+    order = batch[:, None], turn.argsort(-1)
     basis = np.empty((size, k, k))
     basis[order] = np.linalg.qr(columns[order], mode="complete")[0]
     return basis
@@ -93,6 +117,6 @@ def inverse_form(matrix: Array, vector: Array, floor: Array | float) -> tuple[Ar
 
 def flip_signs(rows: Array) -> Array:
     """Make the largest entry of each row (r, p) positive, as scikit-learn does."""
-    largest = rows[np.arange(len(rows)), np.abs(rows).argmax(1)]
-    flipped: Array = rows * np.where(largest < 0, -1.0, 1.0)[:, None]
+    largest = rows[np.arange(len(rows)), np.abs(rows).argmax(1), None]
+    flipped: Array = rows * np.sign(largest)
     return flipped

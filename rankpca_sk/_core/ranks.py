@@ -33,7 +33,7 @@ def assign_scores(squares: Array, table: Array) -> Array:
     if size > 1:
         order += n * np.arange(size)[:, None]
     flat[order] = table
-    if tied.any():
+    if np.count_nonzero(tied):
         member = np.zeros((size, n), bool)
         member[:, 1:] = tied
         follows = member.copy()

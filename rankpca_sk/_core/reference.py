@@ -28,7 +28,7 @@ class ChiSquare:
 
     def critical_value(self, alpha: float) -> Array:
         """Return the upper ``alpha`` quantile."""
-        return np.atleast_1d(special.chdtri(self.df, alpha))
+        return np.array(special.chdtri(self.df, alpha), ndmin=1)
 
     def power(self, noncentrality: Array, alpha: float, inflation: float = 1.0) -> Array:
         """Return the chance to reject, when the statistic is ``inflation`` times too big."""
@@ -92,7 +92,7 @@ class Outcome:
 
     def with_order(self, pvalue: Array) -> Array:
         """Join a p-value for the statistic with that of the order check."""
-        if self.order_check is None or not pvalue.any():  # nothing can lower a 0
+        if self.order_check is None or not np.count_nonzero(pvalue):  # nothing can lower a 0
             return pvalue
         joined: Array = np.minimum(pvalue, ORDER_WEIGHT * self.order_pvalue)
         return joined

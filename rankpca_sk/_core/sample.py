@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .blocks import blocks
-from .linalg import Array, squared_norms, svd
+from .linalg import Array, invert, squared_norms, svd
 from .signs import AT_CENTRE
 from .solver import SINGULAR, Solution
 from .spectrum import Spectrum
@@ -35,10 +35,10 @@ class Sample:
         """Find the axes of a solution; ``loadings`` (p, k) leaves working coordinates."""
         location, factor, n_iter, status = solution
         failed = status == SINGULAR
-        if failed.any():  # a stand-in keeps the rest of the batch free of NaN
+        if np.count_nonzero(failed):  # a stand-in keeps the rest of the batch free of NaN
             factor = np.where(failed[:, None, None], np.eye(rows.shape[1]), factor)
         spectrum, radius, rotation = _decompose(loadings @ factor)
-        whitener = rotation @ np.linalg.inv(factor)
+        whitener = rotation @ invert(factor)
         return cls(rows, location, whitener, spectrum, radius, variance_factor, n_iter, status)
 
     @property

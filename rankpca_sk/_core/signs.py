@@ -10,7 +10,6 @@ from .linalg import Array, squared_norms, transpose
 # Working coordinates put a typical row at distance 1 from the centre.
 AT_CENTRE = 1e-9
 _SAME_ROW = 1e-12
-_NEAR = 0.2
 
 
 class Balance(NamedTuple):
@@ -20,24 +19,23 @@ class Balance(NamedTuple):
     shift: Array  # (batch, k, 1), the whitened step of the centre
 
 
-def _signs(z: Array) -> Array:
-    """Turn whitened rows into signs in place, and return their inverse distances."""
-    inverse: Array = np.maximum(squared_norms(z), AT_CENTRE**2)
+def _sign_sums(z: Array) -> tuple[Array, Array, Array]:
+    """Return Σuu', Σu and each 1/d, for whitened rows z."""
+    inverse = np.reciprocal(np.maximum(squared_norms(z), AT_CENTRE**2))
+    # Two distinct operands: for few columns, BLAS's symmetric product is the slower one.
+    outer = (z * inverse[:, None]) @ transpose(z)
     np.sqrt(inverse, out=inverse)
-    np.reciprocal(inverse, out=inverse)
-    z *= inverse[:, None, :]
-    return inverse
+    return outer, z @ inverse[..., None], inverse
 
 
 def _sums(rows: Array, location: Array, whitener: Array, dtype: type) -> tuple[Array, Array, Array]:
-    """Return Σuu', Σu and each row's 1/d."""
+    """Whiten the rows block by block, and add up their :func:`_sign_sums`."""
     whitener = whitener.astype(dtype, copy=False)
-    parts = []
-    for block in blocks(rows.shape[-1], rows.shape[-2]):
-        # Centring comes first and in double precision, so a row at the centre is 0.
-        u = whitener @ (rows[..., block] - location).astype(dtype, copy=False)
-        inverse = _signs(u)
-        parts.append((u @ transpose(u), u.sum(-1, keepdims=True), inverse))
+    # Centring comes first and in double precision, so a row at the centre is 0.
+    parts = [
+        _sign_sums(whitener @ (rows[..., block] - location).astype(dtype, copy=False))
+        for block in blocks(rows.shape[-1], rows.shape[-2])
+    ]
     if len(parts) == 1:
         return parts[0]
     outer, signs, inverses = zip(*parts, strict=True)
@@ -51,16 +49,17 @@ def balance_about(rows: Array, location: Array, whitener: Array, dtype: type) ->
 
 def balance(rows: Array, location: Array, whitener: Array, dtype: type) -> Balance:
     """Return the balance of the signs, with a scoring step for the centre."""
-    k = rows.shape[1]
+    _, k, n = rows.shape
     outer, signs, inverse = _sums(rows, location, whitener, dtype)
     curvature = (k - 1) / k
-    shift = signs / (curvature * inverse.sum(-1))[:, None, None]
-    if inverse.max() <= 1 / _NEAR:
+    shift = signs / (curvature * inverse[:, None].sum(-1, keepdims=True))
+    dominant = min(max(n / 4, 5), 25)  # a row this close weighs heavily in Σ1/d
+    if not np.count_nonzero(inverse > dominant):
         return Balance(outer, shift)
 
     # The centre can land on a row, where 1/d explodes and the step above crawls. So
     # the nearest row z0 and its copies leave the sums and are treated exactly.
-    near = np.flatnonzero(inverse.max(-1) > 1 / _NEAR)
+    near = np.flatnonzero(inverse.max(-1) > dominant)
     inverse = inverse[near]
     nearest = inverse.argmax(-1)
     closeness = inverse[np.arange(len(near)), nearest]
@@ -94,7 +93,5 @@ def balance_of_pairs(rows: Array, location: Array, whitener: Array, dtype: type)
             (twice[..., lag : lag + n] - z)[..., : lag if 2 * lag == n else n]
             for lag in lags[start : start + step]
         ]
-        u = np.concatenate(pairs, axis=-1)
-        _signs(u)
-        outer += u @ transpose(u)
+        outer += _sign_sums(np.concatenate(pairs, axis=-1))[0]
     return Balance(outer, np.zeros_like(location))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .blocks import extent, subsample
-from .linalg import Array
+from .linalg import Array, invert
 from .signs import Balance, balance
 
 CONVERGED, OUT_OF_ITERATIONS, SINGULAR = range(3)
@@ -46,7 +46,7 @@ def solve(
     if location is None:
         location = np.zeros((size, k, 1))
     if factor is None:
-        factor = np.tile(np.eye(k), (size, 1, 1))
+        factor = np.eye(k)[None].repeat(size, 0)
     pilot_rows = max(_PILOT_ROWS, 50 * k)
     if n >= 4 * pilot_rows:
         pilot = np.ascontiguousarray(rows[..., subsample(n, pilot_rows)])
@@ -66,10 +66,11 @@ def _iterate(
     max_iter: int,
 ) -> Solution:
     size, k, n = rows.shape
-    identity = np.eye(k)
+    identity = np.eye(k)[None]
+    averager = identity.reshape(-1, 1) / k  # of the diagonal
     out = Solution(location.copy(), factor.copy(), np.zeros(size, int), np.zeros(size, int))
     active = np.arange(size)
-    whitener = np.linalg.inv(factor)
+    whitener = invert(factor)
     mixer = _Mixer(size, k)
     # Single precision halves the cost of a long pass. It never has the last word.
     single = n * k >= _SINGLE_PRECISION_VALUES and extent(rows) < 1e10
@@ -77,39 +78,41 @@ def _iterate(
 
     for n_iter in range(1, max_iter + 1):
         outer, shift = equations(rows, location, whitener, np.float32 if single else float)
-        if fit_shape:
-            excess = outer * (k / outer.trace(0, 1, 2))[:, None, None] - identity
-        else:
-            excess = np.zeros_like(outer)
+        excess = outer / (outer.reshape(-1, 1, k * k) @ averager) - identity
+        if not fit_shape:
+            excess[:] = 0.0
         # A scoring step: to first order it multiplies the shape by (I + excess)^((k+2)/k).
         proposal = np.concatenate([(0.5 + 1 / k) * excess, shift], axis=-1)
-        error = np.abs(proposal).reshape(len(active), -1).max(-1)
-        converged = (error <= tol / 2) & (not single)
         step, far = mixer.mix(proposal)
 
         update = identity + step[..., :k]
-        if far.any():  # the plain step cannot overshoot
+        if far is not None:  # the plain step cannot overshoot
             update[far] = np.linalg.cholesky(excess[far] + (1 + 1e-6) * identity)
         location = location + factor @ step[..., k:]
         factor = factor @ update
-        whitener = np.linalg.inv(factor)
+        whitener = invert(factor)
 
+        was_single = single
         if single:
-            worst = error.max()
+            worst = np.abs(proposal).max()
             expected = worst * min(worst / last_error, 1.0) if n_iter > 1 else worst
             single = max(_SINGLE_PRECISION_UNTIL, tol) < expected and worst < last_error
             last_error = worst
-        singular = np.zeros_like(converged)
-        if n_iter > 3 or far.any():
-            singular = _condition(factor, whitener) > _MAX_CONDITION
+        # Look closer only if a sample may be done. A few short steps cannot take the
+        # factor far toward singular.
+        due = far is not None or n_iter % 12 == 0 or n_iter == max_iter
+        if not (due or np.count_nonzero(mixer.norm <= k * (k + 1) * min(tol / 2, 1) ** 2)):
+            continue
+        converged = (np.abs(proposal).max((1, 2)) <= tol / 2) & (not was_single)
+        singular = _condition(factor, whitener) > _MAX_CONDITION
         done = converged | singular | (n_iter == max_iter)
-        if done.any():
+        if np.count_nonzero(done):
             status = np.where(converged, CONVERGED, OUT_OF_ITERATIONS)
             status[singular] = SINGULAR
             index = active[done]
             out.location[index], out.factor[index] = location[done], factor[done]
             out.n_iter[index], out.status[index] = n_iter, status[done]
-            if done.all():
+            if np.count_nonzero(done) == len(done):
                 break
             going = ~done
             active, rows, location = active[going], rows[going], location[going]
@@ -132,29 +135,30 @@ class _Mixer:
     """
 
     def __init__(self, size: int, k: int) -> None:
-        self.proposal = self.step = np.zeros((size, k * (k + 1)))
-        self.norm = np.full(size, np.nan)  # NaN: no usable history
+        self.proposal = self.step = np.zeros((size, 1, k * (k + 1)))
+        self.norm = np.full((size, 1, 1), np.nan)  # NaN: no usable history
 
-    def mix(self, proposal: Array) -> tuple[Array, Array]:
-        """Return the step to take, and which samples are far from their solution."""
+    def mix(self, proposal: Array) -> tuple[Array, Array | None]:
+        """Return the step to take, and which samples, if any, are far from their solution."""
         now = proposal.reshape(self.step.shape)
         change = now - self.proposal
-        norm = _dot(now, now)
-        far = norm > _MAX_STEP**2
-        gamma = (norm < self.norm) * _dot(now, change) / (_dot(change, change) + 1e-300)
-        step = now - gamma[:, None] * (self.step + change)
-        # Short steps keep the update of the factor invertible.
-        limit = _MAX_STEP / np.maximum(np.sqrt(_dot(step, step)), _MAX_STEP)
-        step *= np.where(far, 1.0, np.where(norm >= self.norm, 0.5, limit))[:, None]
-        self.proposal, self.step, self.norm = now, step, np.where(far, np.nan, norm)
+        norm = now @ now.swapaxes(1, 2)
+        shrinks = norm < self.norm
+        across = change.swapaxes(1, 2)
+        step = now - shrinks * (now @ across) / (change @ across + 1e-300) * (self.step + change)
+        length = step @ step.swapaxes(1, 2)
+        far = None
+        if np.count_nonzero(shrinks & (length < _MAX_STEP**2)) < len(step):
+            wild = norm > _MAX_STEP**2
+            # Short steps keep the update of the factor invertible.
+            limit = _MAX_STEP / np.maximum(np.sqrt(length), _MAX_STEP)
+            step *= np.where(wild, 1.0, np.where(norm >= self.norm, 0.5, limit))
+            if np.count_nonzero(wild):
+                far, norm = wild[:, 0, 0], np.where(wild, np.nan, norm)
+        self.proposal, self.step, self.norm = now, step, norm
         return step.reshape(proposal.shape), far
 
     def keep(self, going: Array) -> None:
         """Forget the samples that have finished."""
         self.proposal, self.step = self.proposal[going], self.step[going]
         self.norm = self.norm[going]
-
-
-def _dot(a: Array, b: Array) -> Array:
-    products: Array = (a * b).sum(-1)
-    return products

@@ -37,7 +37,7 @@ class Spectrum:
 
     def unit_determinant(self) -> Array:
         """Return the shapes (batch, p, p) whose k eigenvalues multiply to 1."""
-        size = np.exp(np.log(self.roots).mean(-1))
+        size = np.exp(np.log(self.values).sum(-1) / (2 * self.values.shape[-1]))
         factor = self.factor / size[:, None, None]
         shape: Array = factor @ transpose(factor)
         return shape

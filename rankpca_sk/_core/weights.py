@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
@@ -88,7 +87,9 @@ class Weights(ABC):
 
     def fresh(self) -> "Weights":
         """Return a copy that shares the arrays and keeps its own cache."""
-        return copy(self)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
     def on(self, rows: Array) -> "Weights":
         """Return these weights on other rows, under the centre and shape fitted here."""
@@ -104,21 +105,21 @@ class Weights(ABC):
 
     def scatter(self, matrix: Array) -> Array:
         """Return S, (batch, k, k), under the shape that ``matrix`` whitens."""
-        matrix = _rescaled(matrix)
-        ratio = self.sample.squared_distances(matrix)
+        sample, matrix = self.sample, _rescaled(matrix)
+        # The ranks need all distances first. Whitening twice costs less than storing.
+        ratio = sample.squared_distances(matrix)
         weights = self.weigh(ratio)
-        np.sqrt(np.divide(weights, np.maximum(ratio, _TINY, out=ratio), out=ratio), out=ratio)
+        np.divide(weights, np.maximum(ratio, _TINY, out=ratio), out=ratio)
         scatter = np.zeros((len(self.n), self.k, self.k))
         for block in blocks(ratio.shape[-1], self.k):
-            z = self.sample.whitened(matrix, block)
-            z *= ratio[:, None, block]
-            scatter += z @ transpose(z)
+            z = sample.whitened(matrix, block)
+            scatter += (z * ratio[:, None, block]) @ transpose(z)
         scatter /= self.n[:, None, None]
         return scatter
 
-    def terms(self, matrix: Array) -> tuple[Array, Array]:
+    def terms(self, matrix: Array | None = None) -> tuple[Array, Array]:
         """Return the signs (batch, k, n) and weights (batch, n) that make up S."""
-        z = self.sample.whitened(_rescaled(matrix))
+        z = self.sample.whitened(None if matrix is None else _rescaled(matrix))
         squares = squared_norms(z)
         weights = self.weigh(squares)
         z /= np.where(squares > 0, np.sqrt(squares), np.inf)[:, None, :]  # no sign at the centre
