@@ -61,9 +61,9 @@ def peers(report: Report) -> Rows:
     """Our whole test, both peers, and the floors."""
     for n, k, floor, rounds in (
         (10**6, 10, 3, 7),
-        (10**5, 10, 2, 20),
-        (10**4, 100, 1.2, 20),
-        (100, 3, 0.5, 500),
+        (10**5, 10, 2, 40),
+        (10**4, 100, 1.2, 40),
+        (100, 3, 0.5, 2000),
     ):
         X = data(n, k)
         times = best_times(

@@ -20,6 +20,7 @@ from rankpca_sk import (
     RankSphericityTest,
 )
 from rankpca_sk.datasets import make_elliptical
+from rankpca_sk.plot import ScreeDisplay
 from rankpca_sk.power import required_n_samples, simulate_power
 
 REPEATS = 4000
@@ -181,7 +182,8 @@ def silence(report: Report) -> Rows:
 
 def pca(report: Report) -> Rows:
     """RankPCA's precision, intervals and choice of the number of components."""
-    shape, axes = rotated([10, 4, 2, 1, 0.5])
+    values = np.array([10, 4, 2, 1, 0.5])
+    (shape, axes), cumulative = rotated(values), values.cumsum() / values.sum()
     floors = {"normal": 0.97, "t5": 1.7, "t3": 4, "cauchy": 4}
     for law, floor in floors.items():
 
@@ -191,9 +193,11 @@ def pca(report: Report) -> Rows:
             truth = axes * np.sign((axes * ours.components_).sum(1, keepdims=True))
             low, high = ours.confidence_interval()
             errors = [2 - 2 * abs(fit.components_[0] @ axes[0]) for fit in (plain, ours)]
-            return [*errors, *((low <= truth) & (truth <= high)).mean(1)]
+            band = ScreeDisplay._of(ours, 0.95)  # its numbers, without the drawing
+            shares = (band.low <= cumulative) & (cumulative <= band.high)
+            return [*errors, shares[:-1].mean(), *((low <= truth) & (truth <= high)).mean(1)]
 
-        plain, ours, *coverage = average(trial)
+        plain, ours, scree, *coverage = average(trial)
         yield row(
             report,
             f"Squared error of the first axis, PCA's over ours: {law}",
@@ -203,6 +207,7 @@ def pca(report: Report) -> Rows:
         )
         yield row(report, f"95% coverage of its loadings: {law}", coverage[0], *COVERAGE)
         yield row(report, f"95% coverage of all 25 loadings: {law}", np.mean(coverage), *COVERAGE)
+        yield row(report, f"95% coverage of the scree band: {law}", scree, *COVERAGE)
 
     def picks_three(rng: np.random.Generator) -> bool:
         X = make_elliptical(200, [9, 6, 4] + [1] * 7, "t3", rng)

@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted
 
 from ._calibration import Calibration
 from ._cautions import warn
@@ -99,7 +98,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, TableEstimator, ABC):
 
     def _ask(self, hypothesis: Mapping[str, Any]) -> Question:
         """Return the fitted question, with some of its arguments changed."""
-        check_is_fitted(self)
+        self._check_fitted()
         if unknown := [name for name in hypothesis if name not in self._hypothesis_arguments]:
             raise TypeError(
                 f"test() cannot change {unknown[0]!r}. It takes alpha and "

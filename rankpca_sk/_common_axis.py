@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseTest
 from ._calibration import Calibration
@@ -108,7 +107,7 @@ class RankCommonAxisTest(BaseTest):
         return super()._ask(hypothesis)
 
     def _check_groups(self) -> None:
-        check_is_fitted(self)
+        self._check_fitted()
         if self._refusal:
             raise ValueError(self._refusal)
 

@@ -24,9 +24,13 @@ class TableEstimator(BaseEstimator):
         tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
 
+    def _check_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)  # raises scikit-learn's own error
+
     def _read(self, X: Any) -> Table:
         """Read new rows for a fitted estimator."""
-        check_is_fitted(self)
+        self._check_fitted()
         return read_table(self, X, self.nan_policy, reset=False)
 
     def _start_fit(self, X: Any) -> Table:

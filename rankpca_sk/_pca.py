@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils.validation import check_array, check_is_fitted
+from sklearn.utils.validation import check_array
 
 from ._cautions import about_ellipticity, about_gaps, warn
 from ._checks import NanPolicy, RandomState, check_flag, check_fraction, check_integer
@@ -233,7 +233,7 @@ class RankPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimator)
         ndarray of shape (n_samples, n_features)
             The rows, projected on the axes kept.
         """
-        check_is_fitted(self)
+        self._check_fitted()
         finite = "allow-nan" if self.nan_policy == "omit" else True
         scores = check_array(X, dtype=np.float64, ensure_all_finite=finite, ensure_min_features=0)
         if scores.shape[1] != self.n_components_:
@@ -279,7 +279,7 @@ class RankPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimator)
         ConfidenceInterval
             ``low`` and ``high``, of shape (n_components, n_features).
         """
-        check_is_fitted(self)
+        self._check_fitted()
         return self._interval(confidence_level, range(self.n_components_))
 
     def _interval(self, confidence_level: float, watched: range) -> ConfidenceInterval:

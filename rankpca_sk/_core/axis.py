@@ -102,8 +102,11 @@ class Axis(Hypothesis):
         """Mark the axes that stand in the wrong order, above and below the directions."""
         inside, outside = values[:, : self.r, None], values[:, None, self.r :]
         belongs_below = np.arange(outside.shape[-1]) >= self.component
-        wrong = ((outside > inside) & belongs_below, (outside < inside) & ~belongs_below)
-        return [np.concatenate([w.any(2), w.any(1)], -1) for w in wrong if np.count_nonzero(w)]
+        wrong = (outside > inside) == belongs_below
+        if not np.count_nonzero(wrong):
+            return []
+        sides = (wrong & belongs_below, wrong & ~belongs_below)
+        return [np.concatenate([w.any(2), w.any(1)], -1) for w in sides if w.any()]
 
     @staticmethod
     def _sides(marked: Array) -> Array:

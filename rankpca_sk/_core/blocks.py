@@ -7,6 +7,10 @@ from .linalg import Array
 # A block and two temporaries fit in the cache, and BLAS starts no threads for it.
 _BLOCK_VALUES = 80_000
 
+# Until it has freed one large array, glibc hands each block's temporaries back to the
+# system and faults them in again. That more than halves the speed of a new worker.
+np.empty(2**21)
+
 
 def blocks(n_rows: int, n_columns: int) -> list[slice]:
     """Split the rows into consecutive blocks.
@@ -14,9 +18,10 @@ def blocks(n_rows: int, n_columns: int) -> list[slice]:
     They are worked through in turn: the passes are bound by memory and the interpreter
     lock, and threads over blocks measured slower.
     """
-    step = 16 * max(_BLOCK_VALUES // (16 * n_columns), n_columns)
-    if n_rows <= step:
+    if n_rows * n_columns <= _BLOCK_VALUES:
         return [slice(None)]
+    # With many columns the products dominate, and they like long blocks.
+    step = 16 * max(_BLOCK_VALUES // (16 * n_columns), min(2 * n_columns, 320))
     return [slice(start, start + step) for start in range(0, n_rows, step)]
 
 

@@ -98,12 +98,12 @@ def _build(X: Array, eps: Array, standardize: bool) -> Frame:
     scale = np.ldexp(1.0, np.frexp(_within(size, 1e-301, 1e301))[1])
     median, spread = median / scale, np.where(constant, 1.0, spread / scale)
 
-    (varying,) = (~constant).nonzero()
+    varying = np.flatnonzero(~constant) if np.count_nonzero(constant) else slice(None)
     with np.errstate(over="ignore"):
         z = _within((columns / scale[:, None] - median[:, None])[varying], -1e100, 1e100)
     # Down-weighting far rows stops an outlier from hiding the other dimensions. A
     # weighted mean, unlike the medians, lies in the span.
-    weight = 1 / (1 + squared_norms(z) / max(len(varying), 1))
+    weight = 1 / (1 + squared_norms(z) / max(len(z), 1))
     mean = z @ weight / weight.sum()
     z -= mean[:, None]
     noise = _within((2 * rounding / scale + 4 * eps * spread)[varying], *_NOISE_RANGE)
@@ -115,14 +115,16 @@ def _build(X: Array, eps: Array, standardize: bool) -> Frame:
         squares = np.sort(squared_norms(inverse @ z[kept]))
         typical = np.sqrt(squares[3 * n // 4] + 1e-6 * len(kept))
         factor, inverse = factor * typical, inverse / typical
-    embed, project = np.zeros((p, len(kept))), np.zeros((len(kept), p))
-    embed[varying], project[:, varying[kept]] = relations @ factor, inverse
     median[varying] += mean
 
-    dependent = np.zeros(p, bool)
-    if len(kept) < len(varying):
-        dependent[varying] = True
-        dependent[varying[kept]] = np.count_nonzero(relations, axis=0) > 1
+    embed, project, dependent = factor, inverse, np.zeros(p, bool)
+    if len(kept) < p:
+        embed, project = np.zeros((p, len(kept))), np.zeros((len(kept), p))
+        own = np.arange(p)[varying][kept]
+        embed[varying], project[:, own] = relations @ factor, inverse
+        if len(kept) < len(z):
+            dependent[varying] = True
+            dependent[own] = np.count_nonzero(relations, axis=0) > 1
     units = 1 / spread if standardize else _common_units(scale, constant)
     return Frame(scale, units, median, embed, project, constant, dependent)
 

@@ -31,11 +31,11 @@ def _sign_sums(z: Array) -> tuple[Array, Array, Array]:
 def _sums(rows: Array, location: Array, whitener: Array, dtype: type) -> tuple[Array, Array, Array]:
     """Whiten the rows block by block, and add up their :func:`_sign_sums`."""
     whitener = whitener.astype(dtype, copy=False)
-    # Centring comes first and in double precision, so a row at the centre is 0.
-    parts = [
-        _sign_sums(whitener @ (rows[..., block] - location).astype(dtype, copy=False))
-        for block in blocks(rows.shape[-1], rows.shape[-2])
-    ]
+    parts = []
+    for block in blocks(rows.shape[-1], rows.shape[-2]):
+        # Centring comes first and in double precision, so a row at the centre is 0.
+        centred = rows[..., block] - location
+        parts.append(_sign_sums(whitener @ centred.astype(dtype, copy=False)))
     if len(parts) == 1:
         return parts[0]
     outer, signs, inverses = zip(*parts, strict=True)
@@ -52,8 +52,8 @@ def balance(rows: Array, location: Array, whitener: Array, dtype: type) -> Balan
     _, k, n = rows.shape
     outer, signs, inverse = _sums(rows, location, whitener, dtype)
     curvature = (k - 1) / k
-    shift = signs / (curvature * inverse[:, None].sum(-1, keepdims=True))
-    dominant = min(max(n / 4, 5), 25)  # a row this close weighs heavily in Σ1/d
+    shift = signs / (curvature * np.add.reduce(inverse, -1)[:, None, None])
+    dominant = min(max(n / 4, 5.0), 25.0)  # a row this close weighs heavily in Σ1/d
     if not np.count_nonzero(inverse > dominant):
         return Balance(outer, shift)
 

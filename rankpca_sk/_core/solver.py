@@ -1,7 +1,7 @@
 """The one iteration behind every centre and shape: mean(u) = 0, k·mean(uu') = I."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,30 +66,29 @@ def _iterate(
     max_iter: int,
 ) -> Solution:
     size, k, n = rows.shape
-    identity = np.eye(k)[None]
-    averager = identity.reshape(-1, 1) / k  # of the diagonal
+    identity, gain = np.eye(k), 0.5 + 1 / k
+    target = gain * np.eye(k, k + 1)[None].repeat(size, 0)
     out = Solution(location.copy(), factor.copy(), np.zeros(size, int), np.zeros(size, int))
-    active = np.arange(size)
-    whitener = invert(factor)
-    mixer = _Mixer(size, k)
+    active, mixer = np.arange(size), _Mixer(size, k)
+    affine, whitener = np.concatenate([factor, location], axis=-1), invert(factor)
     # Single precision halves the cost of a long pass. It never has the last word.
     single = n * k >= _SINGLE_PRECISION_VALUES and extent(rows) < 1e10
-    last_error = np.inf
+    last_error, near_end = np.inf, k * (k + 1) * min(tol / 2, 1) ** 2
 
     for n_iter in range(1, max_iter + 1):
         outer, shift = equations(rows, location, whitener, np.float32 if single else float)
-        excess = outer / (outer.reshape(-1, 1, k * k) @ averager) - identity
+        # A scoring step: to first order it multiplies the shape by (k mean(uu'))^((k+2)/k).
+        scaled = outer * (gain**2 * k / _dot(outer, target[..., :k]))
+        proposal = np.concatenate([scaled, shift], axis=-1) - target
         if not fit_shape:
-            excess[:] = 0.0
-        # A scoring step: to first order it multiplies the shape by (I + excess)^((k+2)/k).
-        proposal = np.concatenate([(0.5 + 1 / k) * excess, shift], axis=-1)
+            proposal[..., :k] = 0.0
         step, far = mixer.mix(proposal)
-
-        update = identity + step[..., :k]
         if far is not None:  # the plain step cannot overshoot
-            update[far] = np.linalg.cholesky(excess[far] + (1 + 1e-6) * identity)
-        location = location + factor @ step[..., k:]
-        factor = factor @ update
+            plain = proposal[far, :, :k] / gain + (1 + 1e-6) * identity
+            step = step.copy()
+            step[far, :, :k] = np.linalg.cholesky(plain) - identity
+        affine = affine + factor @ step
+        factor, location = affine[..., :k], affine[..., k:]
         whitener = invert(factor)
 
         was_single = single
@@ -101,22 +100,23 @@ def _iterate(
         # Look closer only if a sample may be done. A few short steps cannot take the
         # factor far toward singular.
         due = far is not None or n_iter % 12 == 0 or n_iter == max_iter
-        if not (due or np.count_nonzero(mixer.norm <= k * (k + 1) * min(tol / 2, 1) ** 2)):
+        if not (due or _count(mixer.norm <= near_end)):
             continue
         converged = (np.abs(proposal).max((1, 2)) <= tol / 2) & (not was_single)
         singular = _condition(factor, whitener) > _MAX_CONDITION
         done = converged | singular | (n_iter == max_iter)
-        if np.count_nonzero(done):
-            status = np.where(converged, CONVERGED, OUT_OF_ITERATIONS)
-            status[singular] = SINGULAR
-            index = active[done]
+        if _count(done):
+            status = np.where(singular, SINGULAR, np.where(converged, CONVERGED, OUT_OF_ITERATIONS))
+            if _count(done) == size:
+                return Solution(location, factor, np.full(size, n_iter), status)
+            index, going = active[done], ~done
             out.location[index], out.factor[index] = location[done], factor[done]
             out.n_iter[index], out.status[index] = n_iter, status[done]
-            if np.count_nonzero(done) == len(done):
+            if done.all():
                 break
-            going = ~done
-            active, rows, location = active[going], rows[going], location[going]
-            factor, whitener = factor[going], whitener[going]
+            active, rows, target, affine, factor, location, whitener = (
+                a[going] for a in (active, rows, target, affine, factor, location, whitener)
+            )
             mixer.keep(going)
     return out
 
@@ -135,30 +135,38 @@ class _Mixer:
     """
 
     def __init__(self, size: int, k: int) -> None:
-        self.proposal = self.step = np.zeros((size, 1, k * (k + 1)))
-        self.norm = np.full((size, 1, 1), np.nan)  # NaN: no usable history
+        self.proposal = self.step = np.zeros((size, k, k + 1))
+        self.norm: Any = np.nan  # NaN: no usable history
 
     def mix(self, proposal: Array) -> tuple[Array, Array | None]:
         """Return the step to take, and which samples, if any, are far from their solution."""
-        now = proposal.reshape(self.step.shape)
-        change = now - self.proposal
-        norm = now @ now.swapaxes(1, 2)
-        shrinks = norm < self.norm
-        across = change.swapaxes(1, 2)
-        step = now - shrinks * (now @ across) / (change @ across + 1e-300) * (self.step + change)
-        length = step @ step.swapaxes(1, 2)
-        far = None
-        if np.count_nonzero(shrinks & (length < _MAX_STEP**2)) < len(step):
+        change = proposal - self.proposal
+        norm = _dot(proposal, proposal)
+        gamma = (norm < self.norm) * _dot(proposal, change) / (_dot(change, change) + 1e-300)
+        step = proposal - gamma * (self.step + change)
+        length, far = _dot(step, step), None
+        if _count((norm >= self.norm) | (norm + length > _MAX_STEP**2)):
             wild = norm > _MAX_STEP**2
             # Short steps keep the update of the factor invertible.
-            limit = _MAX_STEP / np.maximum(np.sqrt(length), _MAX_STEP)
+            limit = _MAX_STEP / np.maximum(length**0.5, _MAX_STEP)
             step *= np.where(wild, 1.0, np.where(norm >= self.norm, 0.5, limit))
-            if np.count_nonzero(wild):
-                far, norm = wild[:, 0, 0], np.where(wild, np.nan, norm)
-        self.proposal, self.step, self.norm = now, step, norm
-        return step.reshape(proposal.shape), far
+            if _count(wild):
+                far, norm = np.ravel(wild), np.where(wild, np.nan, norm)
+        self.proposal, self.step, self.norm = proposal, step, norm
+        return step, far
 
     def keep(self, going: Array) -> None:
         """Forget the samples that have finished."""
         self.proposal, self.step = self.proposal[going], self.step[going]
         self.norm = self.norm[going]
+
+
+def _count(flags: Any) -> int:
+    return int(flags) if isinstance(flags, bool) else int(np.count_nonzero(flags))
+
+
+def _dot(a: Array, b: Array) -> Any:
+    """Return inner products as (batch, 1, 1); for one sample as a float, which is faster."""
+    if len(a) == 1:
+        return float(np.vdot(a, b))
+    return a.reshape(len(a), 1, -1) @ b.reshape(len(b), -1, 1)

@@ -1,7 +1,7 @@
 """Weights turn whitened rows into the one k × k matrix that a hypothesis reads."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
@@ -170,19 +170,15 @@ class RankWeights(Weights):
     def _rebuild(self, sample: Sample) -> Weights:
         return RankWeights(sample, [self.scores[self.choice[0]]])
 
-    def _sizes(self) -> Iterator[tuple[int, Array]]:
-        """Yield each n in the batch, with the samples that have it."""
-        for n in set(self.n.tolist()):
-            yield n, self.n == n
-
     @cached_property
     def _table(self) -> Array:
         """The scores by rank, after a zero for each row at the centre."""
         table = np.zeros((len(self.n), self.sample.rows.shape[-1]))
-        for n, sized in self._sizes():
-            for choice in set(self.choice[sized].tolist()):
-                scores = self.scores[choice].at_ranks(n, self.k)
-                table[sized & (self.choice == choice), table.shape[1] - n :] = scores
+        kinds: dict[tuple[int, int], list[int]] = {}
+        for b, kind in enumerate(zip(self.n.tolist(), self.choice.tolist(), strict=True)):
+            kinds.setdefault(kind, []).append(b)
+        for (n, choice), members in kinds.items():
+            table[members, table.shape[1] - n :] = self.scores[choice].at_ranks(n, self.k)
         return table
 
     def weigh(self, squares: Array) -> Array:
@@ -195,8 +191,9 @@ class RankWeights(Weights):
         squares[self._centre] = 0.0
         squares.sort(axis=-1)
         cross = np.full((len(self.n), len(self.scores)), float(self.k**2))
-        for n, sized in self._sizes():
+        for n in set(self.n.tolist()):
             if n > 1:
+                sized = self.n == n
                 density = log_distance_density(squares[sized, -n:])
                 for index, score in enumerate(self.scores):
                     table = score.at_ranks(n, self.k)
