@@ -1,14 +1,14 @@
 """Recompute Tables 2 and 3 of Hallin, Paindaveine and Verdebout (2010), cell by cell."""
 
 import csv
+import warnings
 from collections.abc import Iterator, Sequence
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 from _report import Report
 
-from rankpca_sk import PseudoGaussianTest, RankEigenvalueTest, RankEigenvectorTest
+from rankpca_sk import PseudoGaussianTest, RankEigenvalueTest, RankEigenvectorTest, RankPCAWarning
 from rankpca_sk.power import simulate_critical_value, simulate_power
 
 DATA = Path(__file__).parent / "data"
@@ -113,12 +113,21 @@ def beside(ours: Rates, paper: Rates) -> Rows:
         yield [law, name, *("{:.3f} ({:.3f})".format(*pair) for pair in pairs)]
 
 
-@cache
-def cutoffs() -> np.ndarray:
+class TrueShape:
+    """A plug-in that estimates nothing."""
+
+    def fit(self, X: np.ndarray) -> None:
+        """Set the centre and shape of the null hypothesis."""
+        self.location_, self.shape_ = np.zeros(3), np.diag(VALUES)
+
+
+def critical_values(repeats: int, **params: object) -> np.ndarray:
     """Return the simulated critical values of the seven rank tests of the share."""
-    tests = [share_tests()[score] for score in SCORES]
-    options = {"n_repeats": CUTOFF_REPEATS, "n_jobs": -1, "random_state": 0}
-    return simulate_critical_value(tests, VALUES, N, **options)
+    tests = [share_tests()[score].set_params(**params) for score in SCORES]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RankPCAWarning)  # main reports the failed projections
+        options = {"n_repeats": repeats, "n_jobs": -1, "random_state": 0}
+        return simulate_critical_value(tests, VALUES, N, **options)
 
 
 def main() -> None:
@@ -156,13 +165,15 @@ def main() -> None:
     compare("Table 3", ours, table3)
     print(f"\nThe projection failed in up to {failed / REPEATS:.1%} of a cell's samples.")
 
-    pairs = zip(SCORES, cutoffs(), strict=True)
-    rows = ([score, f"{-value:.4f}", f"{-PAPER_CUTOFFS[score]:.4f}"] for score, value in pairs)
-    report.table("cutoffs", ["Score", "Ours", "Paper's"], rows)
+    cutoffs = critical_values(CUTOFF_REPEATS)
+    known = critical_values(REPEATS, shape_estimator=TrueShape())
+    columns = zip(SCORES, PAPER_CUTOFFS.values(), cutoffs, known, strict=True)
+    rows = ([score, *(f"{-z:.4f}" for z in values)] for score, *values in columns)
+    report.table("cutoffs", ["Score", "Paper's", "Ours", "Ours, with θ and V known"], rows)
 
     table3 = printed("hpv2010_table3_eigenvalue.csv", "rejection_rate_simulated_cutoff")
     ranks = {score: share_tests()[score] for score in SCORES}
-    ours, _ = simulate(ranks, STRETCHED, critical_value=cutoffs())
+    ours, _ = simulate(ranks, STRETCHED, critical_value=cutoffs)
     report.table("table3-cutoffs", header, beside(ours, table3))
     compare("Table 3, at our simulated critical values", ours, table3)
 

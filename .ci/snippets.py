@@ -1,0 +1,21 @@
+"""Run the Python blocks of Markdown pages, and check the output that a page quotes."""
+
+import contextlib
+import io
+import re
+import sys
+import warnings
+from pathlib import Path
+
+# A text block straight after the code quotes its output.
+BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
+
+if __name__ == "__main__":
+    warnings.simplefilter("error", UserWarning)
+    for page in map(Path, sys.argv[1:]):
+        names = {"__name__": "__main__"}
+        for code, quoted in BLOCK.findall(page.read_text(encoding="utf-8")):
+            with contextlib.redirect_stdout(io.StringIO()) as printed:
+                exec(compile(code, page.name, "exec"), names)
+            if quoted not in printed.getvalue():
+                sys.exit(f"{page.name} quotes output, but its code prints:\n{printed.getvalue()}")

@@ -1,0 +1,19 @@
+"""Sphinx settings."""
+
+import rankpca_sk
+
+project = "rankpca_sk"
+release = rankpca_sk.__version__
+author = "The rankpca_sk developers"
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
+exclude_patterns = ["_build"]
+html_theme = "furo"
+html_show_copyright = False
+myst_heading_anchors = 2
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+# The methods that every scikit-learn estimator has are in scikit-learn's manual.
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseEstimator,TransformerMixin,_SetOutputMixin,BaseException",
+}
