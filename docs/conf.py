@@ -15,5 +15,6 @@ numpydoc_show_class_members = False
 # The methods that every scikit-learn estimator has are in scikit-learn's manual.
 autodoc_default_options = {
     "members": True,
-    "inherited-members": "BaseEstimator,TransformerMixin,_SetOutputMixin,BaseException",
+    "inherited-members": "BaseEstimator,BaseException",
+    "exclude-members": "get_metadata_routing,set_output,fit_transform,get_feature_names_out",
 }

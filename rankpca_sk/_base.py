@@ -17,6 +17,7 @@ from ._efficiency import score_efficacy
 from ._estimator import TableEstimator
 from ._fit import Fit
 from ._questions import Question, Space
+from ._questions.either import check_relevant
 from ._recipe import Params, Recipe
 from ._result import PCATestResult
 from ._study import Study
@@ -107,6 +108,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, TableEstimator, ABC):
         question = self._study.question
         if hypothesis:
             question = self._question(self._study.space, self._params | dict(hypothesis))
+            check_relevant(self._params | dict(hypothesis), hypothesis)
             self._study.calibration.check(question)
         question.check()
         return question

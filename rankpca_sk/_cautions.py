@@ -14,6 +14,7 @@ from ._core.hypothesis import Hypothesis
 from ._core.linalg import Array
 from ._core.weights import Weights
 from ._data import Data, describe_span
+from ._preprocessing import detect
 
 MIN_ROWS_PER_COLUMN = 5
 _SCREENED_VALUES = 2**17  # enough to see a variance ratio to about 2%
@@ -47,7 +48,7 @@ def about_data(data: Data, standardize: bool, bootstrap: bool) -> Iterator[str]:
     """Tell of everything that the rows alone can show."""
     yield from about_span(data)
     _, k, n = data.rows.shape
-    circular, scaled = _preprocessing(data)
+    circular, scaled = detect(data)
     if circular:
         yield (
             "The columns are exactly uncorrelated, so they look like this same sample's "
@@ -55,11 +56,7 @@ def about_data(data: Data, standardize: bool, bootstrap: bool) -> Iterator[str]:
             "columns: put the test before PCA in a pipeline."
         )
     elif scaled and not standardize:
-        yield (
-            "The columns were already scaled to unit variance. Scales estimated from the "
-            "same rows make p-values and intervals wrong. Set standardize=True, which "
-            "allows for them."
-        )
+        yield about_scaling(scaled, "Set standardize=True, which allows for them.")
     if n < MIN_ROWS_PER_COLUMN * k and not bootstrap:
         advice = "" if standardize else ", or test with calibration='bootstrap'"
         yield (
@@ -68,31 +65,12 @@ def about_data(data: Data, standardize: bool, bootstrap: bool) -> Iterator[str]:
         )
 
 
-def _preprocessing(data: Data) -> tuple[bool, bool]:
-    """Tell whether the varying columns are uncorrelated, and whether their variances are 1."""
-    n, index = len(data.X), (~data.frame.constant).nonzero()[0]
-    scale, noise = data.frame.scale[index], min(1e-4, 1e-3 / n**0.5)
-
-    def products(m: int) -> Array:
-        columns = data.X.T[index[:m]] / scale[:m, None]
-        columns -= columns.sum(1, keepdims=True) / n
-        return np.asarray(columns @ columns.T)
-
-    def is_unit(square: float, unit: float) -> bool:
-        return any(abs((square / m) ** 0.5 * unit - 1) < 1e-4 for m in (n, n - 1))
-
-    # Two columns settle nearly every case, at a fraction of the cost.
-    (first, cross), (_, second) = products(2).tolist()
-    if abs(cross) > noise * first**0.5 * second**0.5 and not is_unit(first, float(scale[0])):
-        return False, False
-    gram = products(len(index))
-    sd = np.sqrt(gram.diagonal())
-    # The last component of dependent columns is rounding noise, with any correlation.
-    spread = sd * (scale / scale.max())
-    real = spread > 1e-7 * spread.max()
-    correlation = (gram / sd / sd[:, None] - np.eye(len(sd)))[real][:, real]
-    circular = real.sum() > 1 and np.abs(correlation).max() < noise
-    return bool(circular), all(map(is_unit, gram.diagonal().tolist(), scale.tolist()))
+def about_scaling(spread: str, advice: str) -> str:
+    """Tell of columns that were scaled by their own spread."""
+    return (
+        f"The columns were already scaled to {spread}. Scales estimated from the same rows "
+        f"make p-values and intervals wrong. {advice}"
+    )
 
 
 def _level(inflation: float, df: float) -> float:
@@ -114,9 +92,10 @@ def about_ellipticity(
             else "Only the plain axis and share tests have calibration='sandwich' for that; "
             "here, transform skewed columns or fit distinct groups apart."
         )
+        size, width = ("small", "narrow") if ratio > 1 else ("large", "wide")
         yield (
-            f"The data do not look elliptical: variance_ratio is {ratio:.2f}, not 1, so the "
-            f"p-value is likely too {'small' if ratio > 1 else 'large'}. {advice}"
+            f"The data do not look elliptical: variance_ratio is {ratio:.2f}, not 1, so "
+            f"p-values are likely too {size}, and intervals too {width}. {advice}"
         )
 
 
@@ -125,7 +104,8 @@ def about_pca(n_reference: int, weights: Weights, df: float) -> Iterator[str]:
     # Under heavy tails, a PCA's rows are worth fewer of ours.
     worth = max(1.0, float(weights.efficacy[0] * (1 + weights.kurtosis[0])))
     if _level(1 + worth * weights.n[0] / max(n_reference, 1), df) > _TOLERABLE_LEVELS[1]:
-        yield (
+        same = n_reference == weights.sample.rows.shape[-1]
+        yield ("If the PCA was fitted on these very rows, the test is circular. " * same) + (
             f"The direction comes from a PCA fitted on {count(n_reference, 'row')}, too few "
             f"to count as known beside these {weights.n[0]:,}, so this test rejects too often. "
             "To compare two samples, use RankCommonAxisTest."

@@ -9,17 +9,20 @@ from sklearn.utils import Tags
 
 from ._base import BaseTest
 from ._calibration import Calibration
-from ._cautions import warn
+from ._cautions import about_scaling, warn
 from ._checks import CalibrationName, NanPolicy, RandomState
 from ._data import SPARE_ROWS, too_few_rows
 from ._docstrings import documented
 from ._fit import Fit
 from ._groups import check_same_span, split_groups
+from ._preprocessing import detect
 from ._questions import CommonAxisQuestion, Question, Space
 from ._recipe import Params
 from ._study import Study
 from ._table import Table
 from .scores import _ScoreLike
+
+_RESCALE = "Divide the columns by scales that are known or come from other rows."
 
 
 @documented
@@ -130,10 +133,10 @@ class RankCommonAxisTest(BaseTest):
         recipe, calibration = self._recipe(self._params), Calibration.of(self._params)
         if recipe.standardize:
             raise ValueError(
-                "There is no valid common-axis test with standardize=True. Divide the columns "
-                "by scales that are known or come from other rows."
+                f"There is no valid common-axis test with standardize=True. {_RESCALE}"
             )
-        space = Space.of(recipe.data(table), standardize=False)
+        pooled = recipe.data(table)
+        space, scaled = Space.of(pooled, standardize=False), detect(pooled)[1]
         self.groups_, tables, n_omitted = split_groups(table, y, self.nan_policy)
         if len(tables) < 2:
             raise ValueError("y has only one class: at least 2 groups are needed.")
@@ -146,7 +149,8 @@ class RankCommonAxisTest(BaseTest):
             self.n_iter_ = 0
             warn([f"{self._refusal} No group was fitted, and test() will raise this error."])
             return self
-        fits, cautions, data = [], [], []
+        fits, data = [], []
+        cautions = [about_scaling(scaled, _RESCALE)] if scaled else []
         for label, rows in groups.items():
             with _naming(label):
                 data.append(recipe.data(rows))

@@ -25,9 +25,14 @@ class Data:
     """The complete rows of a table, as given and in working coordinates."""
 
     X: Array  # (n, p)
-    columns: Columns
+    table: Table
     frame: Frame
     rows: Array  # (1, k, n), a copy
+
+    @property
+    def columns(self) -> Columns:
+        """The column labels."""
+        return self.table.columns
 
     @classmethod
     def of(cls, table: Table, centre: Array | None = None, standardize: bool = False) -> "Data":
@@ -51,7 +56,7 @@ class Data:
             _check_scales(frame, columns)
         if centre is not None:
             frame = _centred(frame, centre, columns)
-        return cls(X, columns, frame, working_rows(X, frame, columns))
+        return cls(X, table, frame, working_rows(X, frame, columns))
 
     def check(self, sample: Sample) -> None:
         """Raise if the shape collapsed, and warn if its iteration ran out."""

@@ -29,7 +29,9 @@ def by_name(name: str, values: Any, columns: Columns) -> Array:
     keys, numbers = [key for key, _ in values.items()], [x for _, x in values.items()]
     labels = list(columns.labels)
     if unknown := [key for key in keys if key not in labels]:
-        advice = " Fit on a data frame to use names." if isinstance(columns.labels, range) else ""
+        advice = isinstance(columns.labels, range) * (
+            " Fit on a data frame to use names; in a pipeline, call set_output(transform='pandas')."
+        )
         raise ValueError(
             f"{name} has unknown column names: {join(map(repr, unknown))}. X has "
             f"{columns.listed(range(len(columns)))}.{advice}"
@@ -88,8 +90,9 @@ def read_directions(direction: Any, columns: Columns, component: int) -> Array:
 def _axis_of(pca: Any, component: int, columns: Columns) -> Any:
     if not hasattr(pca, "components_"):
         raise ValueError(
-            f"direction={pca!r} has no components_. Fit a PCA on other rows, and wrap it in "
-            "sklearn.frozen.FrozenEstimator so that cloning keeps it fitted."
+            f"direction={pca!r} has no components_. Give a PCA itself, not a pipeline: fit it "
+            "on other rows, and wrap it in sklearn.frozen.FrozenEstimator so that cloning keeps "
+            "it fitted."
         )
     if component >= len(pca.components_):
         raise ValueError(

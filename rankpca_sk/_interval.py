@@ -8,7 +8,7 @@ import numpy as np
 from ._core.linalg import Array
 from ._render import Row, html_table
 
-_MOST_COMPONENTS = 5
+_MOST_COMPONENTS = 4
 
 
 @dataclass(frozen=True, eq=False)

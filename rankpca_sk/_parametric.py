@@ -13,7 +13,7 @@ from ._docstrings import documented
 from ._efficiency import score_efficacy
 from ._fit import Fit
 from ._questions import Question, Space
-from ._questions.either import ARGUMENTS, axis_or_share
+from ._questions.either import ARGUMENTS, about_default, axis_or_share
 from ._recipe import Params, Recipe
 from .laws import Law, _as_law
 
@@ -116,6 +116,7 @@ class ParametricTest(BaseTest):
         return score_efficacy(own, law, k), 1.0
 
     def _cautions(self, fit: Fit) -> Iterator[str]:
+        yield from about_default(self._params)
         weights, k = fit.weights.fresh(), fit.weights.k
         w = weights.weigh(weights.sample.squared_distances())
         ratio = float((w**2).sum() / (weights.n[0] * weights.j[0]))

@@ -1,5 +1,6 @@
 """The classical tests, and their corrections for kurtosis."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -13,9 +14,10 @@ from ._core.sample import Sample
 from ._core.weights import GaussianWeights, WaldWeights, Weights
 from ._docstrings import documented
 from ._efficiency import finite_kurtosis
+from ._fit import Fit
 from ._plugins import is_plugin
 from ._questions import Question, ShareQuestion, Space
-from ._questions.either import ARGUMENTS, axis_or_share
+from ._questions.either import ARGUMENTS, about_default, axis_or_share
 from ._questions.share import UNCONSTRAINED
 from ._recipe import Params, Recipe
 from .covariance import HettmanspergerRandlesMedian, TylerShape
@@ -184,6 +186,9 @@ class PseudoGaussianTest(BaseTest):
             )
         trusted = not isinstance(weigher.kurtosis, str) and self.calibration == "asymptotic"
         return 1 / factor, factor / (1 + float(weigher.kurtosis)) if trusted else 1.0
+
+    def _cautions(self, fit: Fit) -> Iterator[str]:
+        return about_default(self._params)
 
     def _method(self, weights: Weights, question: Question) -> str:
         weigher = self._weigher(self._params)

@@ -157,7 +157,10 @@ class PCATestResult:
         else:
             yield "Verdict", f"The null hypothesis is not rejected {level}. That does not prove it."
         yield from (("Warning", warning) for warning in self.warnings)
-        yield "p-value", f"{format_pvalue(self.pvalue)} ({self.calibration})"
+        source = self.calibration
+        if self.pvalue < self.diagnostics.get("direction_pvalue", 0):
+            source = "from the asymptotic order check, and not from the statistic"
+        yield "p-value", f"{format_pvalue(self.pvalue)} ({source})"
         df = "" if self.df is None else f"df {format_number(self.df)}, "
         critical = format_number(self.critical_value)
         yield "Statistic", f"{format_number(self.statistic)} ({df}critical value {critical})"

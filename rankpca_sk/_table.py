@@ -16,6 +16,7 @@ from ._core.blocks import extent
 from ._core.linalg import Array
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+−]?[\d.\s']*,\d+([eE][-+]?\d+)?\s*")
+_UNSPLIT = re.compile(r"[-+\d.,eE]+([;\t|][-+\d.,eE]+)+")
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 _EPS = float(np.finfo(np.float64).eps)
 
@@ -60,7 +61,7 @@ def read_table(estimator: BaseEstimator, X: Any, nan_policy: str, reset: bool) -
         values, eps = X, np.full(len(columns), _precision(X.dtype))
     else:
         values, eps = _convert(X, columns)
-    return Table(values, eps, columns, _complete_rows(values, columns, nan_policy))
+    return Table(values, eps, columns, _complete_rows(values, columns, nan_policy, reset))
 
 
 def _as_array(X: Any) -> Array:
@@ -181,6 +182,12 @@ def _fault(column: Array) -> tuple[str, Any] | None:
 
 
 def _text_fault(texts: list[str]) -> tuple[str, str]:
+    if _UNSPLIT.fullmatch(texts[0]):
+        return (
+            "X has whole lines of a file as text in {}. Read it with its separator, as in "
+            "pandas.read_csv(..., sep=';').",
+            texts[0],
+        )
     for text in texts:
         if _DECIMAL_COMMA.fullmatch(text):
             return (
@@ -201,7 +208,7 @@ def _text_fault(texts: list[str]) -> tuple[str, str]:
     return "X has numbers stored as text in {}. Convert them with .astype(float).", texts[0]
 
 
-def _complete_rows(values: Array, columns: Columns, nan_policy: str) -> Array | None:
+def _complete_rows(values: Array, columns: Columns, nan_policy: str, fitting: bool) -> Array | None:
     if values.dtype.kind != "f" or np.isfinite(extent(values.T)):
         return None
     infinite = np.asarray(np.isinf(values).any(0))
@@ -212,6 +219,8 @@ def _complete_rows(values: Array, columns: Columns, nan_policy: str) -> Array | 
         )
     missing: Any = np.isnan(values)
     complete: Array = ~missing.any(1)
+    if fitting and (empty := missing.all(0)).any():
+        raise ValueError(f"X contains only NaN in {columns.listed(empty)}. Drop empty columns.")
     if nan_policy == "raise":
         raise ValueError(
             f"X contains NaN (missing values) in {columns.listed(missing.any(0))}, in "

@@ -31,6 +31,8 @@ BAD_TABLES = {
     "NaN.*column 'b', in 1 row.*nan_policy='omit'": X.assign(b=[np.nan, *X.b[1:]]),
     "NaN.*column 'b', in 2 rows": pl.from_pandas(X.assign(b=[np.nan, np.nan, *X.b[2:]])),
     "NaN.*column 3": np.ma.masked_equal(X.to_numpy(), X.d[0]),
+    "only NaN in column 'Unnamed'. Drop": X.assign(Unnamed=np.nan),
+    "whole lines.*sep=';'": pd.DataFrame({"a;b": ["1.5;2"] * 60}),
     "infinity in column 'c'": X.assign(c=[-np.inf, *X.c[1:]]),
     "text in column 'site'.*'north'.*Drop or encode": X.assign(site="north"),
     "text in column 'kind'": X.assign(kind=pd.Categorical(["x", "y"] * 30)),
@@ -104,6 +106,8 @@ BAD_ARGUMENTS = [
     (RankEigenvectorTest(standardize=True, calibration="bootstrap"), "no valid test"),
     (RankEigenvectorTest(standardize=True, calibration="sandwich"), "no valid test"),
     (RankEigenvectorTest(standardize=True, constraint="gram-schmidt"), "Wald test"),
+    (RankEigenvectorTest(RankPCA().fit(X), standardize=True), "Set both alike"),
+    (RankEigenvectorTest(RankPCA(standardize=True).fit(X)), "Set both alike"),
     (RankEigenvalueTest(2, 0.5), "cannot hold.*at least 2/4"),
     (RankEigenvalueTest(1, 90), "proportion must lie strictly between 0 and 1"),
     (RankEigenvalueTest(4), "n_components must be below 4"),
@@ -129,6 +133,16 @@ BAD_ARGUMENTS = [
 def test_bad_arguments(estimator, message):
     with pytest.raises(REFUSED, match=message):
         estimator.fit(X, GROUPS)
+
+
+@each([PseudoGaussianTest(), ParametricTest(law="t5")])
+def test_an_argument_of_the_other_hypothesis(estimator):
+    fit = clone(estimator).fit(X)
+    with pytest.raises(ValueError, match=r"proportion has no effect.*hypothesis='eigenvalue'"):
+        fit.test(proportion=0.5)
+    assert "50%" in fit.test(hypothesis="eigenvalue", proportion=0.5).null_hypothesis
+    with pytest.warns(RankPCAWarning, match="set hypothesis='eigenvalue'"):
+        fit.set_params(proportion=0.5).fit(X)
 
 
 @pytest.mark.parametrize("alpha", [0, 5, np.nan, "0.05"])

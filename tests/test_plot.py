@@ -75,6 +75,12 @@ def test_the_arc_passes_through_the_tests_own_p_value():
         DirectionDisplay.from_estimator(RankEigenvalueTest().fit(X))
 
 
+def test_a_sharp_axis_gets_a_logarithmic_arc():
+    display = DirectionDisplay.from_estimator(RankEigenvectorTest().fit(X * [1000, 1, 1]))
+    assert display.ax_.get_xscale() == "log"
+    assert (display.pvalues > 0.05).sum() >= 10
+
+
 def test_power_curves_are_the_results():
     display = PowerDisplay.from_estimator(RankEigenvectorTest().fit(X), scores=["vdw", "sign"])
     sign = RankEigenvectorTest(score_function="sign").fit(X).test()

@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 from common import quiet, sample
+from sklearn.datasets import load_diabetes
 from sklearn.decomposition import PCA
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
 
 from rankpca_sk import (
     ParametricTest,
+    RankCommonAxisTest,
     RankEigenvalueTest,
     RankEigenvectorTest,
     RankPCA,
@@ -26,6 +28,30 @@ def test_scaled_columns(ddof):
         fit = RankEigenvectorTest().fit(X)
     assert "standardize=True" in fit.test().warnings[0]
     assert not RankEigenvectorTest(standardize=True).fit(X).test().warnings
+
+
+@pytest.mark.parametrize("missing", [False, True])
+@pytest.mark.parametrize("scaler", [StandardScaler(), RobustScaler(), MinMaxScaler()], ids=repr)
+def test_other_ways_to_scale(scaler, missing):
+    X = CORRELATED.copy()
+    X[:5, 1] = np.nan if missing else 0
+    X = scaler.fit_transform(X)
+    with pytest.warns(RankPCAWarning, match="already scaled to unit.*standardize=True"):
+        RankEigenvectorTest(nan_policy="omit").fit(X)
+    with pytest.warns(RankPCAWarning, match="already scaled to unit.*other rows"):
+        RankCommonAxisTest(nan_policy="omit").fit(X, np.arange(200) % 2)
+
+
+def test_diabetes_comes_scaled_and_ratings_do_not():
+    with pytest.warns(RankPCAWarning, match="already scaled to equal variances"):
+        RankEigenvectorTest().fit(load_diabetes().data)
+    ratings = (CORRELATED + 0.3).round().clip(-1, 1)
+    assert not RankEigenvectorTest(calibration="sandwich").fit(ratings).test().warnings
+
+
+def test_a_direction_from_the_same_rows():
+    with pytest.warns(RankPCAWarning, match="these very rows, the test is circular"):
+        RankEigenvectorTest(PCA().fit(CORRELATED)).fit(CORRELATED).test()
 
 
 def test_a_warning_points_at_the_users_line():

@@ -49,6 +49,11 @@ class AxisQuestion(Question):
         self.space = space
         self.rows = read_directions(direction, space.columns, component)
         self.n_reference = getattr(direction, "n_samples_", None) if is_pca(direction) else None
+        if is_pca(direction) and getattr(direction, "standardize", None) == (not space.standardize):
+            raise ValueError(
+                f"The PCA in direction has standardize={not space.standardize} and this test has "
+                f"standardize={space.standardize}, so their axes differ. Set both alike."
+            )
         r, k = len(self.rows), space.k
         if r >= k or component + r > k:
             raise ValueError(

@@ -27,7 +27,7 @@ class DirectionDisplay(Display):
     Parameters
     ----------
     angles : ndarray of shape (n_points,)
-        Degrees from the estimated axis.
+        Degrees from the estimated axis. Unless they start at 0, the scale is logarithmic.
     pvalues : ndarray of shape (n_points,)
         The p-value at each.
     angle, pvalue : float
@@ -117,7 +117,11 @@ class DirectionDisplay(Display):
 
         angle = result.diagnostics["angle"]
         reach = min(1.3 * max(angle, result.diagnostics["detectable_effect"] or 90), 90)
-        angles = np.union1d(np.linspace(0, reach, n_points), [angle])
+        grid = np.linspace(0, reach, n_points)
+        if pvalue(reach / 20) < alpha:  # so sharp an axis needs a logarithmic scale
+            inside = (a for a in reach * 0.5 ** np.arange(5, 40) if pvalue(a) > alpha)
+            grid = np.geomspace(next(inside, reach / 1000) / 10, reach, n_points)
+        angles = np.union1d(grid, [angle])
         pvalues = np.array([pvalue(degrees) for degrees in angles])
         return cls(angles, pvalues, angle, result.pvalue, alpha, result.null_hypothesis).plot(ax)
 
@@ -137,7 +141,11 @@ class DirectionDisplay(Display):
             if visible
             else f"Hypothesis: p < {floor:.0g}",
         )
-        ax.set(yscale="log", ylim=(floor, 2), xlim=(0, self.angles[-1]), ylabel="p-value")
+        ax.set(yscale="log", ylim=(floor, 2), ylabel="p-value")
+        if self.angles[0] > 0:
+            ax.set_xscale("log")
+            ax.xaxis.set_major_formatter("{x:g}")
+        ax.set_xlim(self.angles[0], self.angles[-1])
         ax.set_xlabel("Angle from the estimated axis (degrees)")
-        ax.legend()
+        ax.legend(loc="best" if visible else "center right")
         set_title(ax, f"Null hypothesis: {self.hypothesis}")

@@ -123,10 +123,10 @@ class DistanceDisplay(Display):
 
 def _plain_ticks(axis: Any, span: float) -> None:
     """Label a logarithmic axis with ordinary numbers."""
-    from matplotlib.ticker import LogLocator, NullFormatter
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-    steps = range(1, 10) if span < 6 else (1, 2, 5) if span < 1000 else (1,)
-    axis.set_major_locator(LogLocator(subs=tuple(steps)))
+    steps = (1, 2, 5) if span < 1000 else (1,)
+    axis.set_major_locator(MaxNLocator(6) if span < 6 else LogLocator(subs=steps))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
 
