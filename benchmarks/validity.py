@@ -158,6 +158,41 @@ def remedies(report: Report) -> Rows:
             yield row(report, f"Share, 95% coverage: n=200, {label}, {law}", found, *COVERAGE)
 
 
+def weaknesses(report: Report) -> Rows:
+    """Measure the cases in which the level is known to be off."""
+
+    def measure(case: str, test: object, draw: Callable) -> list[str]:
+        def trial(rng: np.random.Generator) -> list[bool]:
+            result = test.fit(draw(rng)).test()
+            return [result.reject, result.reject and not result.warnings]
+
+        return [case, *(f"{rate:.3f}" for rate in average(trial, 2000))]
+
+    def normal(n: int, shape: object) -> Callable:
+        return partial(make_elliptical, n, shape, "normal")
+
+    yield measure(
+        "Share, cut inside a long tie: n=200, λ=(5, 3, 1, …, 1), k=10, q=4",
+        RankEigenvalueTest(4, 10 / 16),
+        normal(200, [5, 3] + [1] * 8),
+    )
+    yield measure(
+        'Share, `"less"`, close eigenvalues: n=100, Λ=(1.5, 1)',
+        RankEigenvalueTest(1, 0.6, alternative="less"),
+        normal(100, [1.5, 1]),
+    )
+    yield measure(
+        "Standardized axis of three five-point ratings: n=300",
+        RankEigenvectorTest(standardize=True),
+        lambda rng: normal(300, 0.5 + 0.5 * np.eye(3))(rng).round().clip(-2, 2),
+    )
+    yield measure(
+        "Pseudo-Gaussian axis with many columns: n=200, k=20, λ=0.8ʲ",
+        PseudoGaussianTest(direction=np.eye(20)[0]),
+        normal(200, 0.8 ** np.arange(20)),
+    )
+
+
 def silence(report: Report) -> Rows:
     """How often clean elliptical data draw a warning from any of three tests."""
     for n, k in ((50, 4), (100, 3), (200, 10), (500, 30), (5000, 5)):
@@ -321,6 +356,7 @@ def planning(report: Report) -> Rows:
 
 SECTIONS = {
     remedies: ["Case", "Target", "Ours", "Paper's", "Anderson's"],
+    weaknesses: ["Case", "Rejected", "Rejected with no warning"],
     silence: ["Size", "Target", "Normal", "t₃", "Cauchy"],
     pca: ["Case", "Target", "Measured"],
     extensions: ["Test", "Target", "Normal", "t₃"],

@@ -10,6 +10,7 @@ from scipy import special
 
 from ._checks import RankPCAWarning
 from ._columns import count, join
+from ._core.blocks import subsample
 from ._core.hypothesis import Hypothesis
 from ._core.linalg import Array
 from ._core.weights import Weights
@@ -20,7 +21,7 @@ MIN_ROWS_PER_COLUMN = 5
 _SCREENED_VALUES = 2**17  # enough to see a variance ratio to about 2%
 _SUSPICIOUS_Z = 3.2
 _TOLERABLE_LEVELS = (0.03, 0.07)  # for a test at 0.05
-_CLEAR_GAP = 2.5  # two equal eigenvalues come out closer in 95% of samples
+CLEAR_GAP = 2.5  # two equal eigenvalues come out closer in 95% of samples
 
 
 def warn(messages: Iterable[str]) -> None:
@@ -63,6 +64,22 @@ def about_data(data: Data, standardize: bool, bootstrap: bool) -> Iterator[str]:
             f"There are few rows per column ({n} rows, {k} dimensions), so large-sample "
             f"p-values and intervals may be off. Add rows or drop columns{advice}."
         )
+
+
+def about_lattice(data: Data) -> Iterator[str]:
+    """Tell when coarse columns leave so few distinct rows that their ranks are unstable."""
+    if len(set(data.X[:60, 0].tolist())) > 20:  # one fine column settles it
+        return
+    rows = data.X[subsample(len(data.X), 20_000)]
+    if len(np.unique(rows[:, 0])) <= 20:
+        counts = np.unique(rows, axis=0, return_counts=True)[1]
+        twins = (counts @ counts / len(rows) - 1) * (len(data.X) - 1) / (len(rows) - 1)
+        if twins >= 2:
+            yield (
+                f"The columns take so few values that a typical row occurs {1 + twins:,.0f} times. "
+                "Ranks are then unstable, and intervals, shares and standardized tests may be "
+                "off. Such data have no heavy tails: compare with PseudoGaussianTest."
+            )
 
 
 def about_scaling(spread: str, advice: str) -> str:
@@ -115,10 +132,10 @@ def about_pca(n_reference: int, weights: Weights, df: float) -> Iterator[str]:
 def about_gaps(gaps: Array, components: Iterable[int]) -> Iterator[str]:
     """Tell which of these axes are too close to a neighbour, given the gaps in errors."""
     around = np.concatenate([[np.inf], gaps, [np.inf]])
-    if close := [str(j) for j in components if min(around[j], around[j + 1]) < _CLEAR_GAP]:
+    if close := [str(j) for j in components if min(around[j], around[j + 1]) < CLEAR_GAP]:
         subject = "Component {} is" if len(close) == 1 else "Components {} are"
         yield (
             f"{subject.format(join(close))} too close to a neighbour (eigenvalues under "
-            f"{_CLEAR_GAP} standard errors apart) for loading intervals to mean much. Keep "
+            f"{CLEAR_GAP} standard errors apart) for loading intervals to mean much. Keep "
             "fewer components, or test their span with RankEigenvectorTest."
         )

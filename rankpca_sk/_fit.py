@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._cautions import about_data
+from ._cautions import about_data, about_lattice
 from ._columns import Columns
 from ._core.frame import Frame
 from ._core.linalg import Array, flip_signs
@@ -31,6 +31,8 @@ class Fit:
         """Fit the data, and note what may make results from them mislead."""
         weights, plugins = recipe.fit(data)
         cautions = tuple(about_data(data, recipe.standardize, bootstrap))
+        if type(weights) is RankWeights:
+            cautions += tuple(about_lattice(data))
         return cls(weights, data.frame, plugins, cautions)
 
     @property

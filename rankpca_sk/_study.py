@@ -62,7 +62,7 @@ class Study:
         pvalue = float(outcome.with_order(own_pvalue)[0])
         details = question.details(groups, outcome, float(own_pvalue[0]))
         df = _plain_df(outcome)
-        cautions = [*self.cautions, *self.about(question, groups, df)]
+        cautions = [*self.cautions, *self.about(question, groups, outcome)]
         if isinstance(null, Resampled):
             n_failed = self.calibration.n_resamples - len(null.statistics)
             details["n_failed_resamples"] = lambda: n_failed
@@ -82,15 +82,16 @@ class Study:
             *question.sentences(),
             Diagnostics(question, groups, alpha, details),
             self.n_omitted,
-            (*question.notes(outcome), *self._notes(n_samples)),
+            (*question.notes(groups, outcome), *self._notes(n_samples)),
             tuple(cautions),
         )
 
     def about(
-        self, question: Question, groups: Sequence[Weights], df: float | None
+        self, question: Question, groups: Sequence[Weights], outcome: Outcome | None
     ) -> Iterator[str]:
         """Yield the warnings that depend on the question."""
-        yield from question.cautions(groups)
+        yield from question.cautions(groups, outcome)
+        df = None if outcome is None else _plain_df(outcome)
         if self.calibration.name != "sandwich":
             for part, weights in zip(question.parts(groups), groups, strict=True):
                 if found := list(about_ellipticity(part, weights, df or 1, question.has_sandwich)):

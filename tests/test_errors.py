@@ -184,6 +184,13 @@ def test_a_direction_outside_the_span():
     assert near.angle == pytest.approx(inside.angle, abs=0.5)
 
 
+@quiet
+def test_a_standardized_subspace_of_twice_dependent_columns():
+    fit = RankEigenvectorTest([{"a": 1}, {"b": 1}], standardize=True)
+    with pytest.raises(ValueError, match=r"no valid test.*dependent in 2 ways"):
+        fit.fit(X.assign(total=X.a + X.b, gap=X.a - X.c)).test()
+
+
 def test_two_standardized_columns_have_no_axis_to_test():
     with pytest.raises(ValueError, match="nothing to test"):
         RankEigenvectorTest(standardize=True).fit(X[["a", "b"]])

@@ -54,6 +54,11 @@ def test_classical_tests_hold_their_level_where_they_are_valid():
     assert_rate(rates(tests, [10, 4, 1], 400, "t10", 600), 0.05, 600, FINITE)
 
 
+def test_pseudo_gaussian_subspace_holds_its_level_with_many_columns():
+    rate = rates(PseudoGaussianTest(direction=np.eye(20)[:5]), 0.8 ** np.arange(20), repeats=600)
+    assert_rate(rate, 0.05, 600, FINITE)
+
+
 @pytest.mark.parametrize("k", [4, 12])
 @pytest.mark.parametrize("law", ["normal", "t3"])
 def test_standardized_tests_hold_their_level(k, law):

@@ -122,6 +122,21 @@ def test_a_simulated_critical_value_gives_the_level_with_few_rows(test):
     assert_rate(simulate_power(test, VALUES, 25, **options).power, 0.05, 2000)  # two simulations
 
 
+def test_a_shape_far_from_the_null_is_moved_onto_it():
+    # Rescaling alone gives (0.4, 0.48, 0.12), whose largest share is not 0.4.
+    test, options = RankEigenvalueTest(1, 0.4), {"n_repeats": 500, "random_state": 0}
+    moved, null = (simulate_critical_value(test, v, 500, **options) for v in (VALUES, [2, 2, 1]))
+    assert moved == pytest.approx(null)
+
+
+@pytest.mark.parametrize(("direction", "component"), [([1, -1, 0, 0], 2), ([0, 0, 1, 1], 0)])
+def test_planning_for_the_order_of_standardized_axes(direction, component):
+    shape = np.kron(np.diag([0.65, 0.5]), [[0, 1], [1, 0]]) + np.eye(4)
+    test = RankEigenvectorTest(direction, component, standardize=True)
+    n = required_n_samples(test, shape)
+    assert 0.75 <= simulate_power(test, shape, n, n_repeats=1500, random_state=0).power <= 0.85
+
+
 def test_verbose_shows_progress(capsys):
     simulate_power(RankSphericityTest(), VALUES, 50, n_repeats=20, verbose=1)
     assert "20/20" in capsys.readouterr().err

@@ -11,6 +11,7 @@ from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
 
 from rankpca_sk import (
     ParametricTest,
+    PseudoGaussianTest,
     RankCommonAxisTest,
     RankEigenvalueTest,
     RankEigenvectorTest,
@@ -46,7 +47,7 @@ def test_diabetes_comes_scaled_and_ratings_do_not():
     with pytest.warns(RankPCAWarning, match="already scaled to equal variances"):
         RankEigenvectorTest().fit(load_diabetes().data)
     ratings = (CORRELATED + 0.3).round().clip(-1, 1)
-    assert not RankEigenvectorTest(calibration="sandwich").fit(ratings).test().warnings
+    assert not PseudoGaussianTest(calibration="sandwich").fit(ratings).test().warnings
 
 
 def test_a_direction_from_the_same_rows():
@@ -79,6 +80,26 @@ def test_data_that_are_not_elliptical(law, way):
     with pytest.warns(RankPCAWarning, match=f"not look elliptical.*too {way}.*'sandwich'"):
         RankEigenvectorTest([1, 0, 0]).fit(X).test()
     assert not RankEigenvectorTest([1, 0, 0], calibration="sandwich").fit(X).test().warnings
+
+
+@quiet
+def test_a_share_that_cuts_through_a_tie_is_not_rejected_in_silence():
+    draws = [sample(200, [5, 3] + [1] * 8, "normal", seed) for seed in range(100)]
+    results = [RankEigenvalueTest(4, 10 / 16).fit(X).test() for X in draws]
+    assert np.mean([r.reject and not r.warnings for r in results]) <= 0.05
+    assert all("eigenvalues are close" in r.notes[0] for r in results)
+    with pytest.warns(RankPCAWarning, match="cuts through.*n_components='test'"):
+        RankEigenvalueTest(4).fit(draws[0]).confidence_interval()
+    assert not RankEigenvalueTest(2).fit(draws[0]).confidence_interval().warnings
+
+
+@quiet
+@pytest.mark.parametrize("k", [2, 3])
+def test_few_distinct_rows(k):
+    ratings = sample(1000, 0.5 + 0.5 * np.eye(k), "normal").round().clip(-2, 2)
+    with pytest.warns(RankPCAWarning, match="few values.*PseudoGaussianTest"):
+        fit = RankEigenvectorTest().fit(ratings)
+    assert 0.5 < fit.test().diagnostics.efficacy < 1.5  # 1 before the rounding
 
 
 def test_few_rows_per_column():

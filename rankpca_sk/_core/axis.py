@@ -151,12 +151,23 @@ class Axis(Hypothesis):
         shift, df = self._limit(spectrum, block, information)
         power = ChiSquare(df).power(shift, alpha, inflation)
         for marked in self._crossings(block.values) if self.check_order else []:
-            stretch = np.sqrt(block.values / equalized(block.values, marked))
-            matrix = stretch[..., None] * block.matrix
-            shift = information / 2 * traceless_norm(matrix @ transpose(matrix), marked, self.r)
             level = alpha / ORDER_WEIGHT * int(self._sides(marked)[0])
-            order = ChiSquare(block_df(marked, self.r)).power(shift, level, inflation)
-            power = power + (1 - power) * order  # the two parts are independent
+            limit = self._order_limit(spectrum, block, marked, information)
+            power = self._either(power, limit.reference.power(limit.statistic, level, inflation))
+        return power
+
+    def _order_limit(
+        self, spectrum: Spectrum, block: Constrained, marked: Array, information: Array
+    ) -> Outcome:
+        """Return the order check's statistic at the true shape."""
+        matrix = np.sqrt(block.values / equalized(block.values, marked))[..., None] * block.matrix
+        shift = information / 2 * traceless_norm(matrix @ transpose(matrix), marked, self.r)
+        return Outcome(shift, ChiSquare(block_df(marked, self.r)))
+
+    @staticmethod
+    def _either(direction: Array, order: Array) -> Array:
+        """Join the powers of the test's two parts, which are independent."""
+        power: Array = direction + (1 - direction) * order
         return power
 
     def _limit(

@@ -93,13 +93,35 @@ class CorrelationAxis(Axis):
         spectrum, information = weights.correlation, weights.information
         block = self.block(spectrum)
         statistic, df = self._limit(spectrum, block, information)
-        null = Spectrum(block.values, spectrum.axes @ block.basis)
         return self._with_order(
             statistic,
             df,
             block,
-            lambda marked: _equal_values(spectrum, null, marked, information),
+            lambda marked: self._order_limit(spectrum, block, marked, information),
         )
+
+    def _order_limit(
+        self, spectrum: Spectrum, block: Constrained, marked: Array, information: Array
+    ) -> Outcome:
+        null = Spectrum(block.values, spectrum.axes @ block.basis)
+        general = _equal_values(spectrum, null, marked, information)
+        # Two correlation eigenvalues can vary far less than their block does, so a
+        # pair gets Wald's test of its difference.
+        pair = np.argsort(~marked, axis=-1, kind="stable")[:, :2]
+        axes = np.take_along_axis(null.axes, pair[:, None], -1)
+        contrast = np.array([1.0, -1.0])
+        variance = _as_correlation(spectrum).covariance(axes, axes) @ contrast @ contrast
+        difference = np.take_along_axis(null.values, pair, -1) @ contrast
+        wald = information * difference**2 / np.maximum(variance, 1e-13)
+        is_pair, df = marked.sum(-1) == 2, np.asarray(general.reference.df)
+        return Outcome(
+            np.where(is_pair, wald, general.statistic), ChiSquare(np.where(is_pair, 1, df))
+        )
+
+    @staticmethod
+    def _either(direction: Array, order: Array) -> Array:
+        # These two parts can overlap, so the larger power is a close lower bound.
+        return np.asarray(np.maximum(direction, order))
 
     def noncentrality(self, spectrum: Spectrum, information: Array) -> Array:
         noncentrality: Array = information * self._wald(spectrum)[0]

@@ -1,6 +1,7 @@
 """Ranks of distances: their scores, and what they tell of the radial law."""
 
 import numpy as np
+from scipy import special, stats
 
 from .linalg import Array
 
@@ -44,25 +45,35 @@ def assign_scores(squares: Array, table: Array) -> Array:
     return out
 
 
-def log_distance_density(squares: Array) -> Array:
+def log_distance_density(squares: Array, k: int) -> Array:
     """Estimate the density of log d between neighbouring ranks, (batch, n - 1).
 
     ``squares`` are sorted positive squared distances. The estimate is a spacing over
-    √n / 2 ranks on either side, and ties are first spread over their gaps.
+    √n / 2 ranks on either side. Ties are first spread over their gaps, and widen the
+    window as if each run of them were one row.
     """
-    n = squares.shape[-1]
-    logs = np.log(squares) / 2
+    size, n = squares.shape
+    logs, copies = np.log(squares) / 2, np.ones((size, 1))
     apart = np.diff(logs) > _tie_tolerance(n)
     for b in np.flatnonzero(~apart.all(-1)):
         starts = np.concatenate([[0], np.flatnonzero(apart[b]) + 1])
-        middles = (starts + np.append(starts[1:], n) - 1) / 2
-        logs[b] = _extrapolate(np.arange(n), middles, logs[b, starts])
-    half = max(2, round(np.sqrt(n) / 2))
+        lengths = np.diff(starts, append=n)
+        logs[b] = _extrapolate(np.arange(n), starts + (lengths - 1) / 2, logs[b, starts])
+        copies[b] = lengths @ lengths / n
+    half = np.maximum(2, np.round(np.sqrt(n * copies) / 2)).astype(int)
     step = np.arange(n - 1)
     low, high = np.maximum(step + 1 - half, 0), np.minimum(step + half, n - 1)
     # One rank fewer than the window spans: the reciprocal of a spacing is biased up.
     mass = np.maximum(high - low - 1, 1) / n
-    density: Array = mass / np.maximum(logs[:, high] - logs[:, low], 1e-6 * mass)
+    spacing = np.take_along_axis(logs, high, -1) - np.take_along_axis(logs, low, -1)
+    density: Array = mass / np.maximum(spacing, 1e-6 * mass)
+    # On a lattice, distances also cluster without being equal, and the estimate explodes.
+    # Such rows are credited with no more than the normal law's density.
+    if (lattice := copies[:, 0] >= 2).any():
+        u = special.expit(np.linspace(-1, 1, 200) * np.log(n))
+        x = special.gammaincinv(k / 2, u)
+        normal = np.interp((step + 1) / n, u, 2 * x * stats.gamma.pdf(x, k / 2))
+        density[lattice] = np.minimum(density[lattice], normal)
     return density
 
 

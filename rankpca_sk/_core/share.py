@@ -7,7 +7,7 @@ from scipy.special import logit
 
 from .hypothesis import Hypothesis
 from .linalg import Array, diagonal
-from .reference import Gaussian, Outcome
+from .reference import ChiSquare, Gaussian, Outcome
 from .spectrum import Spectrum
 from .weights import Weights
 
@@ -93,9 +93,29 @@ class Share(Hypothesis):
         repulsion: Array = (variances / np.maximum(gaps, noise)).sum((1, 2))
         return repulsion
 
+    def splits_a_tie(self, spectrum: Spectrum, v: Array) -> Array:
+        """Tell whether four eigenvalues around the cut pass for equal, at the 5% level.
+
+        :meth:`shift` removes about half of the bias of a long tie. A short one does little harm.
+        """
+        tied, k = np.zeros(len(v), bool), spectrum.values.shape[-1]
+        for start in range(max(self.q - 3, 0), min(self.q, k - 3)):
+            four = spectrum.values[:, start : start + 4]
+            wald = ((four / four.mean(-1, keepdims=True) - 1) ** 2).sum(-1) / (2 * v)
+            tied |= ChiSquare(9).pvalue(wald) > 0.05
+        return tied
+
     def null_spectrum(self, spectrum: Spectrum) -> Spectrum:
         values = spectrum.values
         null = self._rescaled(values) if self.constraint == "none" else self._constrain(values)
+        # Far from the estimate the two groups can overlap, and the first q are then not
+        # the largest. Drawing each toward its mean parts them, and keeps both sums.
+        first, rest = null[:, : self.q], null[:, self.q :]
+        overlap = np.maximum(rest.max(-1) - first.min(-1), 0)
+        if overlap.any():
+            means = np.stack([first.mean(-1), rest.mean(-1)], -1)
+            pull = overlap / (overlap + means[:, 0] - means[:, 1])
+            null = null + pull[:, None] * (means.repeat([self.q, rest.shape[1]], -1) - null)
         return Spectrum(null, spectrum.axes)
 
     def noncentrality(self, spectrum: Spectrum, information: Array) -> Array:

@@ -194,7 +194,7 @@ class RankWeights(Weights):
         for n in set(self.n.tolist()):
             if n > 1:
                 sized = self.n == n
-                density = log_distance_density(squares[sized, -n:])
+                density = log_distance_density(squares[sized, -n:], self.k)
                 for index, score in enumerate(self.scores):
                     table = score.at_ranks(n, self.k)
                     cross[sized, index] = cross_information(density, table, self.k)

@@ -98,6 +98,15 @@ class AxisQuestion(Question):
             )
 
     def check(self) -> None:
+        space = self.space
+        if space.standardize and space.basis is not None:
+            # The hypothesis then restricts R in more ways than R can vary.
+            p, k = space.basis.shape[1], space.k
+            if p - k > 1 and (len(self.rows) > 1 or p >= k * (k + 1) // 2):
+                raise ValueError(
+                    f"With standardize=True this hypothesis has no valid test, as "
+                    f"{space.restriction} in {p - k} ways. Drop dependent columns."
+                )
         if self.sine > _WITHIN_SPAN:
             raise ValueError(
                 f"direction is {np.degrees(np.arcsin(min(self.sine, 1))):.1f}° outside the span "
@@ -153,7 +162,7 @@ class AxisQuestion(Question):
         assert outcome.place is not None
         return int(outcome.place[0])
 
-    def notes(self, outcome: Outcome) -> Iterator[str]:
+    def notes(self, groups: Sequence[Weights], outcome: Outcome) -> Iterator[str]:
         place = self._place(outcome)
         if place != self.hypothesis.component:
             yield (
@@ -161,6 +170,6 @@ class AxisQuestion(Question):
                 f"(component={place}), not component={self.hypothesis.component}."
             )
 
-    def cautions(self, groups: Sequence[Weights]) -> Iterator[str]:
+    def cautions(self, groups: Sequence[Weights], outcome: Outcome | None) -> Iterator[str]:
         if self.n_reference is not None:
             yield from about_pca(int(self.n_reference), groups[0], self.df)

@@ -34,7 +34,7 @@ class Space:
         """Describe the span of a table's rows."""
         frame = data.frame
         p, k = frame.embed.shape
-        if k == p or (standardize and not frame.constant.any()):
+        if k == p:
             return cls(data.columns, k, standardize)
         # The span of standardized columns moves with their estimated scales, so there
         # only a constant column rules a direction out.
@@ -96,12 +96,12 @@ class Question(ABC):
         """Return this question's own diagnostics."""
         return {}
 
-    def notes(self, outcome: Outcome) -> Iterator[str]:
+    def notes(self, groups: Sequence[Weights], outcome: Outcome) -> Iterator[str]:
         """Yield what a reader should know of the outcome."""
         yield from ()
 
-    def cautions(self, groups: Sequence[Weights]) -> Iterator[str]:
-        """Yield warnings about the question itself."""
+    def cautions(self, groups: Sequence[Weights], outcome: Outcome | None) -> Iterator[str]:
+        """Yield warnings about the question itself. An interval has no outcome."""
         yield from ()
 
     def why_undefined(self) -> str:

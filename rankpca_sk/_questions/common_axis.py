@@ -59,7 +59,7 @@ class CommonAxisQuestion(Question):
 
         return {"angle": angle, **order_details(outcome, pvalue)}
 
-    def notes(self, outcome: Outcome) -> Iterator[str]:
+    def notes(self, groups: Sequence[Weights], outcome: Outcome) -> Iterator[str]:
         assert outcome.place is not None
         for label, place in zip(self.labels, outcome.place[0].tolist(), strict=True):
             if place != self.common.component:

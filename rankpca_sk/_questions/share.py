@@ -1,12 +1,14 @@
 """Whether the leading axes explain more than a given share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._cautions import CLEAR_GAP
 from .._checks import check_flag, check_fraction, check_integer, check_option
+from .._columns import ordinal
 from .._core.correlation import CorrelationShare
 from .._core.inversion import solve_share
 from .._core.reference import Gaussian, Outcome
@@ -113,6 +115,29 @@ class ShareQuestion(Question):
 
     def details(self, groups: Sequence[Weights], outcome: Outcome, pvalue: float) -> Lazy:
         return {"null_shift": lambda: _shift(outcome)}
+
+    def notes(self, groups: Sequence[Weights], outcome: Outcome) -> Iterator[str]:
+        weights, q = groups[0], self.hypothesis.q
+        gap = self.hypothesis.spectrum(weights).gaps()[0, q - 1]
+        if gap * np.sqrt(weights.n[0] / weights.variance_factor[0]) < CLEAR_GAP:
+            yield (
+                f"The {ordinal(q - 1)} and {ordinal(q)} eigenvalues are close, so the bias of "
+                "the share is hard to judge and the p-value is only approximate."
+            )
+
+    def cautions(self, groups: Sequence[Weights], outcome: Outcome | None) -> Iterator[str]:
+        share, weights = self.hypothesis, groups[0]
+        spectrum, v = share.spectrum(weights), weights.variance_factor / weights.n
+        if outcome is not None:  # outside this range, the bias that is left cannot matter
+            shift = replace(share, bias_correction=True).shift(spectrum, v)[0]
+            if not shift + 1 < outcome.statistic[0] < 3 * shift + 4:
+                return
+        if share.splits_a_tie(spectrum, v)[0]:
+            yield (
+                f"n_components={share.q} cuts through eigenvalues that look equal, and the share "
+                "then comes out too large, even after the bias correction. Keep only axes that "
+                "stand out, as RankPCA(n_components='test') counts them."
+            )
 
 
 def _shift(outcome: Outcome) -> float:

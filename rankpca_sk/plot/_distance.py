@@ -148,7 +148,7 @@ def _squared_distances(estimator: Any, X: Any) -> tuple[Array, int]:
 
 
 def _best_score(squares: Array, k: int) -> Score:
-    density = log_distance_density(squares[None])
+    density = log_distance_density(squares[None], k)
 
     def estimated(score: Score) -> float:
         cross = cross_information(density, score.at_ranks(len(squares), k), k)
