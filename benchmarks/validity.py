@@ -182,9 +182,9 @@ def weaknesses(report: Report) -> Rows:
         normal(100, [1.5, 1]),
     )
     yield measure(
-        "Standardized axis of three five-point ratings: n=300",
+        "Standardized axis of three five-point ratings: n=3,000",
         RankEigenvectorTest(standardize=True),
-        lambda rng: normal(300, 0.5 + 0.5 * np.eye(3))(rng).round().clip(-2, 2),
+        lambda rng: normal(3000, 0.5 + 0.5 * np.eye(3))(rng).round().clip(-2, 2),
     )
     yield measure(
         "Pseudo-Gaussian axis with many columns: n=200, k=20, λ=0.8ʲ",

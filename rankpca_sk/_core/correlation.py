@@ -93,8 +93,9 @@ class CorrelationAxis(Axis):
         spectrum, information = weights.correlation, weights.information
         block = self.block(spectrum)
         statistic, df = self._limit(spectrum, block, information)
+        bartlett = 1 - (weights.k + 3) / (2 * weights.n)  # that regression's own correction
         return self._with_order(
-            statistic,
+            bartlett * statistic,
             df,
             block,
             lambda marked: self._order_limit(spectrum, block, marked, information),
@@ -133,7 +134,8 @@ class CorrelationAxis(Axis):
         form, df = self._wald(spectrum)
         # As in a regression of the directions on the other axes, the likelihood ratio
         # holds the level with many columns, where the form itself rejects too often.
-        return information * np.log1p(form), df
+        pairs = min(self.r, spectrum.values.shape[-1] - self.r)
+        return information * pairs * np.log1p(form / pairs), df
 
 
 @dataclass(frozen=True)
