@@ -3,7 +3,7 @@
 import argparse
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -28,6 +28,15 @@ class Report:
         if unknown := set(arguments.sections) - set(sections):
             parser.error(f"unknown section {unknown.pop()!r}")
         return cls(page, arguments.write), arguments.sections or list(sections)
+
+    @classmethod
+    def run(cls, page: str, sections: Mapping[Callable, Sequence[str]]) -> None:
+        """Make a table from each chosen function, under its header."""
+        report, chosen = cls.from_command_line(page, [s.__name__ for s in sections])
+        for section, header in sections.items():
+            if section.__name__ in chosen:
+                report.table(section.__name__, header, section(report))
+        report.finish()
 
     def judge(self, name: str, value: float, low: float, high: float, digits: int = 3) -> str:
         """Return a value as text, marked if it is outside its target."""

@@ -364,8 +364,4 @@ SECTIONS = {
 }
 
 if __name__ == "__main__":
-    report, chosen = Report.from_command_line("validity.md", [s.__name__ for s in SECTIONS])
-    for section, header in SECTIONS.items():
-        if section.__name__ in chosen:
-            report.table(section.__name__, header, section(report))
-    report.finish()
+    Report.run("validity.md", SECTIONS)

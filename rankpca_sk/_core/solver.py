@@ -78,7 +78,8 @@ def _iterate(
     for n_iter in range(1, max_iter + 1):
         outer, shift = equations(rows, location, whitener, np.float32 if single else float)
         # A scoring step: to first order it multiplies the shape by (k mean(uu'))^((k+2)/k).
-        scaled = outer * (gain**2 * k / _dot(outer, target[..., :k]))
+        trace = _dot(outer, target[..., :k]) / gain
+        scaled = outer * (gain * k / trace)
         proposal = np.concatenate([scaled, shift], axis=-1) - target
         if not fit_shape:
             proposal[..., :k] = 0.0
