@@ -8,7 +8,8 @@ from common import ESTIMATORS, TESTS, each, quiet, sample
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import ortho_group
+from scipy.linalg import block_diag
+from scipy.stats import chi2, ortho_group, rankdata
 from sklearn.base import clone
 from sklearn.datasets import load_diabetes
 
@@ -201,6 +202,19 @@ def test_hundreds_of_columns():
     assert_balanced(X)
     fit = RankEigenvectorTest(np.eye(200)[0]).fit(X)
     assert fit.test().pvalue > 1e-3 > fit.test(direction=np.ones(200)).pvalue
+
+
+def test_the_statistic_with_many_columns_matches_equation_6_3():
+    n, k = 3000, 40
+    X = sample(n, [9] + [1] * (k - 1))
+    fit = RankEigenvectorTest(np.eye(k)[0]).fit(X)
+    z = np.linalg.solve(
+        np.linalg.cholesky(block_diag(fit.shape_[:1, :1], fit.shape_[1:, 1:])),
+        (X - fit.location_).T,
+    )
+    squares = (z**2).sum(0)
+    scores = z[1:] @ (z[0] * chi2.ppf(rankdata(squares) / (n + 1), k) / squares) / n
+    assert fit.test().statistic == pytest.approx(n * scores @ scores, rel=1e-4)
 
 
 @quiet

@@ -90,7 +90,7 @@ def build_frame(X: Array, eps: Array, standardize: bool) -> Frame:
 def _build(X: Array, eps: Array, standardize: bool) -> Frame:
     columns = np.array(X.T, dtype=np.float64, order="C")
     p, n = columns.shape
-    median = np.sort(columns)[:, n // 2]
+    median = np.partition(columns, n // 2)[:, n // 2]
     rounding = np.maximum(2 * eps, 4e-15) * np.abs(median)
     spread = _half_spread(columns, median, rounding)
     constant = spread == 0

@@ -8,6 +8,7 @@ from scipy.linalg.lapack import dgejsv, dgesv
 
 Array = NDArray[Any]
 
+WIDE = 32  # columns from which matrix products, and not passes over memory, take the time
 _IDENTITY = np.eye(10)
 
 
@@ -25,6 +26,16 @@ def squared_norms(columns: Array) -> Array:
     """Return the squared length of each column: (..., k, n) to (..., n)."""
     norms: Array = np.einsum("...kn,...kn->...n", columns, columns)
     return norms
+
+
+def weighted_outer(columns: Array, weights: Array) -> Array:
+    """Return Σ w zz' over the columns z (batch, k, n), for weights (batch, n)."""
+    # BLAS's symmetric product does half the work, but is the slower one for small k.
+    if columns.shape[1] < WIDE or weights.min() < 0:
+        outer: Array = (columns * weights[:, None]) @ transpose(columns)
+        return outer
+    scaled = columns * np.sqrt(weights)[:, None]
+    return np.asarray(scaled @ transpose(scaled))
 
 
 def invert(a: Array) -> Array:

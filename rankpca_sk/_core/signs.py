@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .blocks import blocks
-from .linalg import Array, squared_norms, transpose
+from .linalg import Array, squared_norms, transpose, weighted_outer
 
 # Working coordinates put a typical row at distance 1 from the centre.
 AT_CENTRE = 1e-9
@@ -22,8 +22,7 @@ class Balance(NamedTuple):
 def _sign_sums(z: Array) -> tuple[Array, Array, Array]:
     """Return Σuu', Σu and each 1/d, for whitened rows z."""
     inverse = np.reciprocal(np.maximum(squared_norms(z), AT_CENTRE**2))
-    # Two distinct operands: for few columns, BLAS's symmetric product is the slower one.
-    outer = (z * inverse[:, None]) @ transpose(z)
+    outer = weighted_outer(z, inverse)
     np.sqrt(inverse, out=inverse)
     return outer, z @ inverse[..., None], inverse
 

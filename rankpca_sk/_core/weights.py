@@ -1,7 +1,7 @@
 """Weights turn whitened rows into the one k × k matrix that a hypothesis reads."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from .blocks import blocks, subsample
-from .linalg import Array, squared_norms, transpose
+from .linalg import WIDE, Array, squared_norms, transpose, weighted_outer
 from .nuisance import kurtosis
 from .ranks import assign_scores, cross_information, log_distance_density
 from .sample import Sample
@@ -106,14 +106,20 @@ class Weights(ABC):
     def scatter(self, matrix: Array) -> Array:
         """Return S, (batch, k, k), under the shape that ``matrix`` whitens."""
         sample, matrix = self.sample, _rescaled(matrix)
-        # The ranks need all distances first. Whitening twice costs less than storing.
-        ratio = sample.squared_distances(matrix)
+        parts = blocks(sample.rows.shape[-1], self.k)
+        # The ranks need all distances first. Unless columns are many and rows few,
+        # whitening twice costs less than storing.
+        whitened: Iterable[Array] = (sample.whitened(matrix, block) for block in parts)
+        if self.k >= WIDE and sample.rows.size <= 2**21:
+            whitened = list(whitened)
+            ratio = np.concatenate([squared_norms(z) for z in whitened], axis=-1)
+        else:
+            ratio = sample.squared_distances(matrix)
         weights = self.weigh(ratio)
         np.divide(weights, np.maximum(ratio, _TINY, out=ratio), out=ratio)
         scatter = np.zeros((len(self.n), self.k, self.k))
-        for block in blocks(ratio.shape[-1], self.k):
-            z = sample.whitened(matrix, block)
-            scatter += (z * ratio[:, None, block]) @ transpose(z)
+        for z, block in zip(whitened, parts, strict=True):
+            scatter += weighted_outer(z, ratio[:, block])
         scatter /= self.n[:, None, None]
         return scatter
 
