@@ -140,8 +140,7 @@ class RankCommonAxisTest(BaseTest):
         self.groups_, tables, n_omitted = split_groups(table, y, self.nan_policy)
         if len(tables) < 2:
             raise ValueError("y has only one class: at least 2 groups are needed.")
-        question = self._question(space, self._params)
-        calibration.check(question)
+        calibration.check(self._question(space, self._params))
         groups = dict(zip(self.groups_.tolist(), tables, strict=True))
         # scikit-learn expects fit to accept classes of any size, so the refusal waits.
         self._refusal = next(_too_small(groups, space.k), None)
@@ -157,7 +156,8 @@ class RankCommonAxisTest(BaseTest):
                 check_same_span(data[-1], data[0])
                 fits.append(Fit.of(data[-1], recipe, calibration.name == "bootstrap"))
             cautions += [f"In group {label!r}: {caution}" for caution in fits[-1].cautions]
-        space = Space.of(data[0], standardize=False)
+        space = Space.of(data[0], standardize=False)  # a group can span less than all rows do
+        question = self._question(space, self._params)
         self._study = Study(fits, space, question, recipe, calibration, n_omitted, tuple(cautions))
         each = [fit.attributes(standardize=False) for fit in fits]
         for name in each[0]:

@@ -197,6 +197,12 @@ def test_rows_in_a_subspace_are_fitted_in_it(kind, dtype):
         assert_allclose(location, clone(estimator).fit(X).location_ @ basis + 7, atol=1e-4)
 
 
+@quiet
+def test_the_last_common_axis_when_a_column_is_constant_within_groups():
+    X, y, test = sample(), np.arange(200) % 2, RankCommonAxisTest(component=-1)
+    assert_allclose(answer(test, np.c_[X, y], y), answer(test, X, y), rtol=1e-6)
+
+
 def test_hundreds_of_columns():
     X = sample(1500, [30] + [1] * 199)
     assert_balanced(X)
