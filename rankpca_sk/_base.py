@@ -107,8 +107,9 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, TableEstimator, ABC):
             )
         question = self._study.question
         if hypothesis:
-            question = self._question(self._study.space, self._params | dict(hypothesis))
-            check_relevant(self._params | dict(hypothesis), hypothesis)
+            params = self._params | dict(hypothesis)
+            question = self._question(self._study.space, params)
+            check_relevant(params, hypothesis)
             self._study.calibration.check(question)
         question.check()
         return question

@@ -49,14 +49,14 @@ def about_data(data: Data, standardize: bool, bootstrap: bool) -> Iterator[str]:
     """Tell of everything that the rows alone can show."""
     yield from about_span(data)
     _, k, n = data.rows.shape
-    circular, scaled = detect(data)
+    circular, scaled = detect(data, standardize)
     if circular:
         yield (
             "The columns are exactly uncorrelated, so they look like this same sample's "
             "principal components, and a test on them is circular. Test the original "
             "columns: put the test before PCA in a pipeline."
         )
-    elif scaled and not standardize:
+    elif scaled:
         yield about_scaling(scaled, "Set standardize=True, which allows for them.")
     if n < MIN_ROWS_PER_COLUMN * k and not bootstrap:
         advice = "" if standardize else ", or test with calibration='bootstrap'"

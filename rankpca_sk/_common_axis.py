@@ -136,7 +136,8 @@ class RankCommonAxisTest(BaseTest):
                 f"There is no valid common-axis test with standardize=True. {_RESCALE}"
             )
         pooled = recipe.data(table)
-        space, scaled = Space.of(pooled, standardize=False), detect(pooled)[1]
+        space = Space.of(pooled, standardize=False)
+        _, scaled = detect(pooled, standardize=False)
         self.groups_, tables, n_omitted = split_groups(table, y, self.nan_policy)
         if len(tables) < 2:
             raise ValueError("y has only one class: at least 2 groups are needed.")

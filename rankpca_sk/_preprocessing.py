@@ -8,8 +8,11 @@ from ._data import Data
 _MOST_SCREENED = 10_000  # rows in which to look for whole numbers
 
 
-def detect(data: Data) -> tuple[bool, str | None]:
-    """Tell whether the columns are exactly uncorrelated, and name any spread they share."""
+def detect(data: Data, standardize: bool) -> tuple[bool, str | None]:
+    """Tell whether the columns are exactly uncorrelated, and name any spread they share.
+
+    Under ``standardize`` a shared spread does no harm, and is not looked for.
+    """
     n, index = len(data.X), (~data.frame.constant).nonzero()[0]
     scale = data.frame.scale[index]
     noise = max(min(1e-4, 1e-3 / n**0.5), 3e-7)  # well under chance, and above rounding
@@ -18,6 +21,8 @@ def detect(data: Data) -> tuple[bool, str | None]:
     (first, cross), (_, second) = _gram(pair, scale[:2]).tolist()
     first, second = first**0.5, second**0.5
     circular = abs(cross) <= noise * first * second and _uncorrelated(data.X.T[index], scale, noise)
+    if standardize:
+        return circular, None
     ratio = first / second * (float(scale[0]) / float(scale[1]))
     one_sided = max(np.count_nonzero(pair[0] > 0), np.count_nonzero(pair[0] < 0)) > n / 2
     omitted = data.table.complete is not None

@@ -16,7 +16,8 @@ from ._docstrings import documented
 from ._efficiency import finite_kurtosis
 from ._fit import Fit
 from ._plugins import is_plugin
-from ._questions import AxisQuestion, Question, ShareQuestion, Space
+from ._questions import Question, ShareQuestion, Space
+from ._questions.axis import PUBLISHED
 from ._questions.either import ARGUMENTS, about_default, axis_or_share
 from ._questions.share import UNCONSTRAINED
 from ._recipe import Params, Recipe
@@ -149,11 +150,7 @@ class PseudoGaussianTest(BaseTest):
 
     def _question(self, space: Space, params: Params) -> Question:
         wald = params["method"] == "wald"
-        constraint = "block" if space.standardize else "gram-schmidt"
-        question = axis_or_share(space, params, constraint, UNCONSTRAINED, wald)
-        if isinstance(question, AxisQuestion) and len(question.rows) > 1:
-            # The paper has no such test, and its constraint would reject far too often.
-            question.hypothesis = replace(question.hypothesis, constraint="block")
+        question = axis_or_share(space, params, PUBLISHED, UNCONSTRAINED, wald)
         if wald and params["shape_estimator"] is not None:
             question.has_sandwich = False
         return question

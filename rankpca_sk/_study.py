@@ -8,7 +8,7 @@ import numpy as np
 from ._calibration import Calibration
 from ._cautions import about_ellipticity
 from ._columns import count
-from ._core.reference import Outcome
+from ._core.reference import ChiSquare, Gaussian, Outcome
 from ._core.resampling import Resampled
 from ._core.weights import Weights
 from ._diagnostics import Diagnostics
@@ -52,12 +52,23 @@ class Study:
             )
         return resampled
 
+    def _calibrated(
+        self, question: Question, groups: Sequence[Weights]
+    ) -> tuple[Outcome, ChiSquare | Gaussian | Resampled]:
+        """Return the outcome, and the null distribution to judge it by."""
+        outcome = self.evaluate(question, groups)
+        bootstrap = self.calibration.name == "bootstrap"
+        return outcome, self.resample(question, groups) if bootstrap else outcome.reference
+
+    def pvalue(self, question: Question, groups: Sequence[Weights]) -> float:
+        """Return the p-value alone, without the passes that warnings and estimates take."""
+        outcome, null = self._calibrated(question, groups)
+        return float(outcome.with_order(null.pvalue(outcome.statistic))[0])
+
     def test(self, question: Question, alpha: float, method: str) -> PCATestResult:
         """Return the result. Its warnings start with those of the fit."""
         groups = self.groups()
-        outcome = self.evaluate(question, groups)
-        bootstrap = self.calibration.name == "bootstrap"
-        null = self.resample(question, groups) if bootstrap else outcome.reference
+        outcome, null = self._calibrated(question, groups)
         own_pvalue = null.pvalue(outcome.statistic)
         pvalue = float(outcome.with_order(own_pvalue)[0])
         details = question.details(groups, outcome, float(own_pvalue[0]))

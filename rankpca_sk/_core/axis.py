@@ -11,7 +11,7 @@ from .hypothesis import Hypothesis, beta_moment
 from .linalg import Array, align, complete_basis, diagonal, inverse_form, svd, transpose
 from .reference import ORDER_WEIGHT, ChiSquare, Outcome
 from .spectrum import Spectrum
-from .sphericity import block_df, equal_values, equalized, traceless_norm
+from .sphericity import equal_values
 from .weights import Weights
 
 
@@ -95,7 +95,9 @@ class Axis(Hypothesis):
             r * (weights.k - r),
             block,
             # The scores above stay out of it, so that the two parts do not overlap.
-            lambda marked: equal_values(weights, block.matrix, block.values, marked, r),
+            lambda marked: equal_values(
+                weights.scatter, weights.precision, block.matrix, block.values, marked, r
+            ),
         )
 
     def _crossings(self, values: Array) -> list[Array]:
@@ -160,9 +162,9 @@ class Axis(Hypothesis):
         self, spectrum: Spectrum, block: Constrained, marked: Array, information: Array
     ) -> Outcome:
         """Return the order check's statistic at the true shape."""
-        matrix = np.sqrt(block.values / equalized(block.values, marked))[..., None] * block.matrix
-        shift = information / 2 * traceless_norm(matrix @ transpose(matrix), marked, self.r)
-        return Outcome(shift, ChiSquare(block_df(marked, self.r)))
+        return equal_values(
+            lambda m: m @ transpose(m), information, block.matrix, block.values, marked, self.r
+        )
 
     @staticmethod
     def _either(direction: Array, order: Array) -> Array:

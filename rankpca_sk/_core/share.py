@@ -9,6 +9,7 @@ from .hypothesis import Hypothesis
 from .linalg import Array, diagonal
 from .reference import ChiSquare, Gaussian, Outcome
 from .spectrum import Spectrum
+from .sphericity import Sphericity, block_df
 from .weights import Weights
 
 
@@ -99,10 +100,11 @@ class Share(Hypothesis):
         :meth:`shift` removes about half of the bias of a long tie. A short one does little harm.
         """
         tied, k = np.zeros(len(v), bool), spectrum.values.shape[-1]
+        reference = ChiSquare(block_df(np.ones((1, 4), bool)))
         for start in range(max(self.q - 3, 0), min(self.q, k - 3)):
-            four = spectrum.values[:, start : start + 4]
-            wald = ((four / four.mean(-1, keepdims=True) - 1) ** 2).sum(-1) / (2 * v)
-            tied |= ChiSquare(9).pvalue(wald) > 0.05
+            own = slice(start, start + 4)
+            four = Spectrum(spectrum.values[:, own], spectrum.axes[..., own])
+            tied |= reference.pvalue(Sphericity(0).noncentrality(four, 1 / v)) > 0.05
         return tied
 
     def null_spectrum(self, spectrum: Spectrum) -> Spectrum:

@@ -1,5 +1,6 @@
 """The hypothesis that a block of eigenvalues are equal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,12 +38,16 @@ def traceless_norm(matrix: Array, block: Array, r: int = 0) -> Array:
 
 
 def equal_values(
-    weights: Weights, matrix: Array, values: Array, block: Array, r: int = 0
+    scatter: Callable[[Array], Array],
+    precision: Array,
+    matrix: Array,
+    values: Array,
+    block: Array,
+    r: int = 0,
 ) -> Outcome:
     """Test for equal ``values`` in a block, of the shape that ``matrix`` whitens."""
     stretch = np.sqrt(values / equalized(values, block))
-    scatter = weights.scatter(stretch[..., None] * matrix)
-    statistic = weights.precision / 2 * traceless_norm(scatter, block, r)
+    statistic = precision / 2 * traceless_norm(scatter(stretch[..., None] * matrix), block, r)
     return Outcome(statistic, ChiSquare(block_df(block, r)))
 
 
@@ -61,7 +66,8 @@ class Sphericity(Hypothesis):
     def evaluate(self, weights: Weights, sandwich: bool = False) -> Outcome:
         spectrum = weights.sample.spectrum
         identity = np.eye(weights.k)[None]
-        return equal_values(weights, identity, spectrum.values, self._block(spectrum))
+        block = self._block(spectrum)
+        return equal_values(weights.scatter, weights.precision, identity, spectrum.values, block)
 
     def null_spectrum(self, spectrum: Spectrum) -> Spectrum:
         return type(spectrum)(equalized(spectrum.values, self._block(spectrum)), spectrum.axes)

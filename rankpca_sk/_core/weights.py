@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
@@ -87,9 +88,7 @@ class Weights(ABC):
 
     def fresh(self) -> "Weights":
         """Return a copy that shares the arrays and keeps its own cache."""
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
+        return copy(self)
 
     def on(self, rows: Array) -> "Weights":
         """Return these weights on other rows, under the centre and shape fitted here."""
@@ -152,6 +151,19 @@ def efficacy(cross: Array, j: Array, k: int) -> Array:
     return value
 
 
+def cross_informations(squares: Array, scores: Sequence[ScoreFunction], k: int) -> Array:
+    """Return each score's J(K, g), (batch, n_scores), from sorted positive squared distances."""
+    density, n = log_distance_density(squares, k), squares.shape[-1]
+    return np.stack([cross_information(density, s.at_ranks(n, k), k) for s in scores], axis=-1)
+
+
+def most_efficient(cross: Array, scores: Sequence[ScoreFunction], k: int) -> Array:
+    """Return the index of each sample's best score, given :func:`cross_informations`."""
+    informations = np.array([score.information(k) for score in scores])
+    choice: Array = efficacy(cross, informations, k).argmax(-1)
+    return choice
+
+
 def _rescaled(matrix: Array) -> Array:
     """Scale matrices so that squared distances under them cannot overflow."""
     rescaled: Array = matrix / np.abs(matrix).max((1, 2), keepdims=True)
@@ -169,8 +181,7 @@ class RankWeights(Weights):
         informations = np.array([score.information(self.k) for score in scores])
         self.choice = np.zeros(len(self.n), int)
         if len(scores) > 1:
-            cross = self._cross_informations()
-            self.choice = efficacy(cross, informations, self.k).argmax(-1)
+            self.choice = most_efficient(self._cross_informations(), scores, self.k)
         self.j = informations[self.choice]
 
     def _rebuild(self, sample: Sample) -> Weights:
@@ -200,10 +211,7 @@ class RankWeights(Weights):
         for n in set(self.n.tolist()):
             if n > 1:
                 sized = self.n == n
-                density = log_distance_density(squares[sized, -n:], self.k)
-                for index, score in enumerate(self.scores):
-                    table = score.at_ranks(n, self.k)
-                    cross[sized, index] = cross_information(density, table, self.k)
+                cross[sized] = cross_informations(squares[sized, -n:], self.scores, self.k)
         return cross
 
     @cached_property

@@ -16,6 +16,7 @@ from .._core.weights import Weights
 from .._directions import describe_direction, is_pca, read_directions
 from .base import Lazy, Question, Space
 
+PUBLISHED = object()  # the paper's constraint, wherever it has one
 # The sandwich and standardized tests invert a matrix of this size.
 MAX_DF = 2000
 _WITHIN_SPAN = np.sin(np.radians(1))
@@ -60,6 +61,9 @@ class AxisQuestion(Question):
                 f"direction has {r} rows, which must span some but not all of the {k} axes, "
                 f"starting at component={component}. Give fewer rows or an earlier component."
             )
+        if constraint is PUBLISHED:
+            # The paper has only one plain direction. For more, its way rejects far too often.
+            constraint = "gram-schmidt" if r == 1 and not space.standardize else "block"
         constraint = check_option("constraint", constraint, ("block", "gram-schmidt"))
         self.df = r * (k - r)
         if space.standardize:

@@ -118,8 +118,9 @@ class ShareQuestion(Question):
 
     def notes(self, groups: Sequence[Weights], outcome: Outcome) -> Iterator[str]:
         weights, q = groups[0], self.hypothesis.q
-        gap = self.hypothesis.spectrum(weights).gaps()[0, q - 1]
-        if gap * np.sqrt(weights.n[0] / weights.variance_factor[0]) < CLEAR_GAP:
+        spectrum = self.hypothesis.spectrum(weights)
+        gap = self.hypothesis.eigengap(spectrum, weights.n / weights.variance_factor)
+        if gap is not None and gap[0] < CLEAR_GAP:
             yield (
                 f"The {ordinal(q - 1)} and {ordinal(q)} eigenvalues are close, so the bias of "
                 "the share is hard to judge and the p-value is only approximate."

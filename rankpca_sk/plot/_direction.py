@@ -110,10 +110,11 @@ class DirectionDisplay(Display):
             j = question.hypothesis.component
             toward = test.components_[j - 1 if j else 1]
         toward = toward / np.linalg.norm(toward)
+        groups = test._study.groups()  # shared, so that the scores are computed once
 
         def pvalue(degrees: float) -> float:
             turned = np.cos(np.radians(degrees)) * axis + np.sin(np.radians(degrees)) * toward
-            return test._study.test(test._ask({"direction": turned}), alpha, "").pvalue
+            return test._study.pvalue(test._ask({"direction": turned}), groups)
 
         angle = result.diagnostics["angle"]
         reach = min(1.3 * max(angle, result.diagnostics["detectable_effect"] or 90), 90)

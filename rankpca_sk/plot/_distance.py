@@ -8,8 +8,7 @@ from scipy.special import expit, logit
 
 from .._base import BaseTest
 from .._core.linalg import Array
-from .._core.ranks import cross_information, log_distance_density
-from .._core.weights import efficacy
+from .._core.weights import cross_informations, most_efficient
 from .._docstrings import documented
 from .._pca import RankPCA
 from ..laws import Law, Normal, _as_law
@@ -148,10 +147,5 @@ def _squared_distances(estimator: Any, X: Any) -> tuple[Array, int]:
 
 
 def _best_score(squares: Array, k: int) -> Score:
-    density = log_distance_density(squares[None], k)
-
-    def estimated(score: Score) -> float:
-        cross = cross_information(density, score.at_ranks(len(squares), k), k)
-        return float(efficacy(cross, np.array(score.information(k)), k)[0])
-
-    return max(_candidates("adaptive"), key=estimated)
+    scores = _candidates("adaptive")
+    return scores[int(most_efficient(cross_informations(squares[None], scores, k), scores, k)[0])]
