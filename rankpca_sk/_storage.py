@@ -13,10 +13,10 @@ from ._calibration.power_curve import PowerCurve
 from ._fitting.coordinates import WorkingCoordinates
 from ._fitting.fit import FittedTable, GroupFit
 from ._fitting.options import FitOptions
+from ._fitting.orthonormal_coordinates import OrthonormalCoordinates
 from ._fitting.regularized import RegularizedFit
+from ._fitting.setting import Setting
 from ._fitting.shape import FittedShape
-from ._fitting.space import Space
-from ._fitting.span import Span
 from ._fitting.spectrum import Correlation, Spectrum
 from ._hypotheses.axis import Axis
 from ._hypotheses.base import Evidence, Hypothesis
@@ -69,18 +69,18 @@ def restore_spectrum(state: State) -> Spectrum:
     return (Correlation if state["correlation"] else Spectrum)(state["values"], state["axes"])
 
 
-def _store_space(space: Space) -> State:
-    return _plain(space) | {"columns": space.columns.labels}
+def _store_space(setting: Setting) -> State:
+    return _plain(setting) | {"columns": setting.columns.labels}
 
 
-def _restore_space(state: State) -> Space:
-    return Space(**_with(state, columns=Columns(state["columns"])))
+def _restore_space(state: State) -> Setting:
+    return Setting(**_with(state, columns=Columns(state["columns"])))
 
 
 def store_table(fitted: FittedTable) -> State:
     """Return the fits as arrays. Their options follow from the estimator's arguments."""
     groups = [_store_group(fit) for fit in fitted.groups]
-    return {"space": _store_space(fitted.space), "groups": groups, "seed": fitted.options.seed}
+    return {"space": _store_space(fitted.setting), "groups": groups, "seed": fitted.options.seed}
 
 
 def _store_group(fit: GroupFit) -> State:
@@ -99,7 +99,7 @@ def restore_table(state: State, options: FitOptions) -> FittedTable:
 
 def _restore_group(state: State, options: FitOptions) -> GroupFit:
     if "span" in state:
-        return RegularizedFit(**_with(state, span=Span(**state["span"])))
+        return RegularizedFit(**_with(state, span=OrthonormalCoordinates(**state["span"])))
     coordinates = WorkingCoordinates(**state["coordinates"])
     spectrum = restore_spectrum(state["spectrum"])
     return options.weigh(FittedShape(**_with(state, coordinates=coordinates, spectrum=spectrum)))
@@ -112,7 +112,8 @@ def store_curve(curve: PowerCurve | None) -> State | None:
         return None
     return {
         "hypothesis": names[type(curve.hypothesis)],
-        "arguments": _plain(curve.hypothesis) | {"space": _store_space(curve.hypothesis.space)},
+        "arguments": {k: v for k, v in _plain(curve.hypothesis).items() if k != "setting"}
+        | {"space": _store_space(curve.hypothesis.setting)},
         "groups": [(store_spectrum(shape), effective_n) for shape, effective_n in curve.groups],
         "n_samples": curve.n_samples,
         "alpha": curve.alpha,
@@ -123,7 +124,8 @@ def restore_curve(state: State | None) -> PowerCurve | None:
     """Undo :func:`store_curve`."""
     if state is None:
         return None
-    arguments = state["arguments"] | {"space": _restore_space(state["arguments"]["space"])}
+    arguments = dict(state["arguments"])
+    arguments["setting"] = _restore_space(arguments.pop("space"))
     groups = [Evidence(restore_spectrum(shape), own) for shape, own in state["groups"]]
     hypothesis = _HYPOTHESES[state["hypothesis"]](**arguments)
     return PowerCurve(hypothesis, groups, state["n_samples"], state["alpha"])

@@ -12,17 +12,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._estimators.docstrings import documented
 from ._estimators.table_estimator import TableEstimator
+from ._fitting.balance import balance_of_pairs
 from ._fitting.fit import fit_table
 from ._fitting.nuisance import Tyler
 from ._fitting.options import FitOptions
+from ._fitting.orthonormal_coordinates import find_span
 from ._fitting.regularized import RIDGE, HasRidge, RegularizedFit
-from ._fitting.rows import NoShapeError, WorkingRows
 from ._fitting.shape import FittedShape
-from ._fitting.signs import balance_of_pairs
+from ._fitting.shape_existence import NoShapeError, WorkingRows
 from ._fitting.solver import MAX_ITER, TOL, Solution, solve
-from ._fitting.span import find_span
 from ._fitting.spectrum import Spectrum
 from ._input.arguments import NanPolicy, RandomState, check_flag, check_integer, check_real
 from ._input.groups import GroupedTable, one_sample
@@ -106,7 +105,6 @@ class _Iterated(_Scatter):
         return about_span(shape.coordinates, table.columns)
 
 
-@documented
 class HettmanspergerRandlesMedian(_Iterated):
     """The affine equivariant median, found together with Tyler's shape.
 
@@ -115,15 +113,28 @@ class HettmanspergerRandlesMedian(_Iterated):
 
     Parameters
     ----------
-    $iteration
-    $nan_policy
+    tol : float, default=1e-8
+        The iteration stops when its relative step is smaller than this.
+    max_iter : int, default=1000
+        It warns if it has not stopped by then.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether to refuse rows with missing values, or leave them out.
 
     Attributes
     ----------
-    $location_
-    $shape_
-    $variance_factor_
-    $seen_
+    location_ : ndarray of shape (n_features,)
+        The centre.
+    shape_ : ndarray of shape (n_features, n_features)
+        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
+        only when it is read.
+    variance_factor_ : float
+        The variance of ``shape_`` over that of a normal sample's covariance.
+    n_iter_ : int
+        The iterations that the fit took.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they are all strings.
 
     See Also
     --------
@@ -146,7 +157,6 @@ class HettmanspergerRandlesMedian(_Iterated):
         return self._tyler(table, None)
 
 
-@documented
 class TylerShape(_Iterated):
     """Tyler's shape, which uses only the directions of the rows from their centre.
 
@@ -154,15 +164,28 @@ class TylerShape(_Iterated):
     ----------
     assume_centered : bool, default=False
         Take the origin as the centre. Otherwise it is the Hettmansperger-Randles median.
-    $iteration
-    $nan_policy
+    tol : float, default=1e-8
+        The iteration stops when its relative step is smaller than this.
+    max_iter : int, default=1000
+        It warns if it has not stopped by then.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether to refuse rows with missing values, or leave them out.
 
     Attributes
     ----------
-    $location_
-    $shape_
-    $variance_factor_
-    $seen_
+    location_ : ndarray of shape (n_features,)
+        The centre.
+    shape_ : ndarray of shape (n_features, n_features)
+        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
+        only when it is read.
+    variance_factor_ : float
+        The variance of ``shape_`` over that of a normal sample's covariance.
+    n_iter_ : int
+        The iterations that the fit took.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they are all strings.
 
     See Also
     --------
@@ -197,7 +220,6 @@ class TylerShape(_Iterated):
         return self._tyler(table, np.zeros(len(table.columns)) if centred else None)
 
 
-@documented
 class SpatialMedian(_Iterated):
     """The point with the least total distance to the rows.
 
@@ -205,13 +227,23 @@ class SpatialMedian(_Iterated):
 
     Parameters
     ----------
-    $iteration
-    $nan_policy
+    tol : float, default=1e-8
+        The iteration stops when its relative step is smaller than this.
+    max_iter : int, default=1000
+        It warns if it has not stopped by then.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether to refuse rows with missing values, or leave them out.
 
     Attributes
     ----------
-    $location_
-    $seen_
+    location_ : ndarray of shape (n_features,)
+        The centre.
+    n_iter_ : int
+        The iterations that the fit took.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they are all strings.
 
     See Also
     --------
@@ -254,7 +286,6 @@ class SpatialMedian(_Iterated):
         return solution.location[0, :, 0]
 
 
-@documented
 class DuembgenShape(_Iterated):
     """Tyler's shape of all differences between rows, which needs no centre.
 
@@ -263,15 +294,26 @@ class DuembgenShape(_Iterated):
 
     Parameters
     ----------
-    $iteration
-    $nan_policy
+    tol : float, default=1e-8
+        The iteration stops when its relative step is smaller than this.
+    max_iter : int, default=1000
+        It warns if it has not stopped by then.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether to refuse rows with missing values, or leave them out.
 
     Attributes
     ----------
     location_ : ndarray of shape (n_features,)
         The spatial median in the metric of ``shape_``.
-    $shape_
-    $seen_
+    shape_ : ndarray of shape (n_features, n_features)
+        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
+        only when it is read.
+    n_iter_ : int
+        The iterations that the fit took.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they are all strings.
 
     See Also
     --------
@@ -308,7 +350,6 @@ class DuembgenShape(_Iterated):
         return self._show(shape, table)
 
 
-@documented
 class RankShape(_Scatter):
     """The one-step R-estimate of shape: Tyler's, improved by the ranks of the distances.
 
@@ -316,19 +357,38 @@ class RankShape(_Scatter):
 
     Parameters
     ----------
-    $score_function
-    $plugins
-    $nan_policy
+    score_function : str, Score or callable, default="vdw"
+        ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
+        of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
+        function of u in (0, 1). It changes the efficiency, and not the validity.
+    location_estimator : estimator or array-like of shape (n_features,), default=None
+        Anything with ``fit`` and ``location_``, or a known centre.
+    shape_estimator : estimator, default=None
+        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
+        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
+        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether to refuse rows with missing values, or leave them out.
     random_state : int, Generator or RandomState, default=None
         Seeds plug-ins that have no seed of their own.
 
     Attributes
     ----------
-    $location_
-    $shape_
-    $variance_factor_
-    $score_function_
-    $seen_
+    location_ : ndarray of shape (n_features,)
+        The centre.
+    shape_ : ndarray of shape (n_features, n_features)
+        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
+        only when it is read.
+    variance_factor_ : float
+        The variance of ``shape_`` over that of a normal sample's covariance.
+    score_function_ : Score
+        The score in use; for ``"adaptive"``, the one chosen.
+    n_iter_ : int
+        The iterations that the fit took.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they are all strings.
 
     See Also
     --------
@@ -381,7 +441,6 @@ class RankShape(_Scatter):
         return about_span(signs.shape.coordinates, table.columns)
 
 
-@documented
 class RegularizedShape(HasRidge, _Scatter):
     """A rank-based shape for any table: wide ones too, and those that are mostly zeros.
 
@@ -394,13 +453,22 @@ class RegularizedShape(HasRidge, _Scatter):
     ----------
     ridge : float, default=0.3
         Above 0, as a fraction of the mean eigenvalue. Values from 0.1 to 1 differ little.
-    $nan_policy
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether to refuse rows with missing values, or leave them out.
 
     Attributes
     ----------
-    $location_
-    $shape_
-    $seen_
+    location_ : ndarray of shape (n_features,)
+        The centre.
+    shape_ : ndarray of shape (n_features, n_features)
+        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
+        only when it is read.
+    n_iter_ : int
+        The iterations that the fit took.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they are all strings.
 
     See Also
     --------

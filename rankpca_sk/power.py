@@ -15,11 +15,10 @@ from numpy.typing import ArrayLike
 
 from ._calibration.batches import run_seeded
 from ._estimators.base import BaseTest
-from ._estimators.docstrings import documented
 from ._estimators.efficiency import finite_kurtosis, score_efficacy
 from ._estimators.simulation import Plan, simulate_batch
 from ._fitting.draws import batch_size
-from ._fitting.rows import SPARE_ROWS
+from ._fitting.shape_existence import SPARE_ROWS
 from ._hypotheses.base import Evidence
 from ._input.arguments import (
     RandomState,
@@ -97,7 +96,6 @@ def _power_by_size(
     return power, k
 
 
-@documented
 def asymptotic_power(
     test: BaseTest, shape: ArrayLike, n_samples: int, law: str | Law = "normal", alpha: float = 0.05
 ) -> float:
@@ -107,9 +105,14 @@ def asymptotic_power(
     ----------
     test : estimator
         An unfitted test of one sample.
-    $truth
-    $n_samples
-    $law_alpha
+    shape : array-like of shape (n_features, n_features) or (n_features,)
+        The true shape, or its diagonal.
+    n_samples : int
+        The number of rows.
+    law : str or Law, default="normal"
+        The true law.
+    alpha : float, default=0.05
+        The level of the test.
 
     Returns
     -------
@@ -133,7 +136,6 @@ def asymptotic_power(
     return _power_by_size(test, shape, law, alpha)[0](check_integer("n_samples", n_samples, 1))
 
 
-@documented
 def required_n_samples(
     test: BaseTest,
     shape: ArrayLike,
@@ -149,7 +151,8 @@ def required_n_samples(
     ----------
     test : estimator
         An unfitted test of one sample.
-    $truth
+    shape : array-like of shape (n_features, n_features) or (n_features,)
+        The true shape, or its diagonal.
     law : str or Law, default="normal"
         The true law.
     power : float, default=0.8
@@ -254,7 +257,6 @@ def _simulate(
     return results[:, 0], results[:, 1]
 
 
-@documented
 def simulate_power(
     test: BaseTest | Sequence[BaseTest],
     shape: ArrayLike,
@@ -272,18 +274,27 @@ def simulate_power(
 
     Parameters
     ----------
-    $tests
-    $truth
-    $n_samples
-    $law_alpha
+    test : estimator or list of estimators
+        Unfitted tests of one sample. A list meets the same samples, and shares fits.
+    shape : array-like of shape (n_features, n_features) or (n_features,)
+        The true shape, or its diagonal.
+    n_samples : int
+        The number of rows.
+    law : str or Law, default="normal"
+        The true law.
+    alpha : float, default=0.05
+        The level of the test.
     n_repeats : int, default=2000
         How many samples to draw.
     critical_value : float or array-like of shape (n_tests,), default=None
         Reject by the statistic alone, beyond this value from
         :func:`simulate_critical_value`, and not by the p-value.
-    $jobs
-    $seed
-    $verbose
+    n_jobs : int, default=None
+        Workers for joblib. The numbers do not depend on it.
+    random_state : int, Generator or RandomState, default=None
+        Makes the draws repeatable.
+    verbose : int, default=0
+        Show a progress bar.
 
     Returns
     -------
@@ -326,7 +337,6 @@ def _evidence(plans: Sequence[Plan], statistics: Array) -> Array:
     return np.array([turn[plan.hypothesis.alternative or "greater"](row) for plan, row in rows])
 
 
-@documented
 def simulate_critical_value(
     test: BaseTest | Sequence[BaseTest],
     shape: ArrayLike,
@@ -346,15 +356,24 @@ def simulate_critical_value(
 
     Parameters
     ----------
-    $tests
-    $truth
-    $n_samples
-    $law_alpha
+    test : estimator or list of estimators
+        Unfitted tests of one sample. A list meets the same samples, and shares fits.
+    shape : array-like of shape (n_features, n_features) or (n_features,)
+        The true shape, or its diagonal.
+    n_samples : int
+        The number of rows.
+    law : str or Law, default="normal"
+        The true law.
+    alpha : float, default=0.05
+        The level of the test.
     n_repeats : int, default=10000
         How many samples to draw.
-    $jobs
-    $seed
-    $verbose
+    n_jobs : int, default=None
+        Workers for joblib. The numbers do not depend on it.
+    random_state : int, Generator or RandomState, default=None
+        Makes the draws repeatable.
+    verbose : int, default=0
+        Show a progress bar.
 
     Returns
     -------

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import chdtri
 
-from .._fitting.blocks import subsample
+from .._fitting.chunking import subsample
 from .._fitting.fit import GroupFit
 from .._fitting.regularized import RegularizedFit
-from .._fitting.weights import WeightedSigns
+from .._fitting.weighted_signs import WeightedSigns
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.limits import TOLERABLE_LEVELS, inflated_level
 from .._linalg import Array, diagonal, squared_norms, transpose

@@ -32,13 +32,13 @@ class Asymptotic(Calibration):
         return hypothesis.elliptical_estimate(self.fitted.signs, self.sandwich)
 
     def axes(self, own: slice) -> list[Array]:
-        standardize = self.fitted.space.standardize
+        standardize = self.fitted.setting.standardize
         return [signs.tested(standardize).axes[0, :, own] for signs in self.fitted.signs]
 
     def errors(self, group: int = 0, about: Hypothesis | None = None) -> Errors:
         signs = self.fitted.signs[group]
         ratio = variance_ratio(about, signs)[0] if self.sandwich and about is not None else 1.0
-        spectrum = signs.estimate(self.fitted.space.standardize)
+        spectrum = signs.estimate(self.fitted.setting.standardize)
         return EllipticalErrors(spectrum, signs.effective_n / max(ratio, 1e-12))
 
     def share_interval(self, share: Share, level: float) -> Bounds:

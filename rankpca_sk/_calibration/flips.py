@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._fitting.orthonormal_coordinates import column_spreads
 from .._fitting.ranks import assign_scores
-from .._fitting.span import column_spreads
-from .._fitting.weights import ScoreFunction
+from .._fitting.weighted_signs import ScoreFunction
 from .._input.arguments import check_draws
 from .._input.table import Table
 from .._linalg import Array

@@ -65,7 +65,7 @@ class Jackknife(Calibration):
             Refits.of(
                 own.basis,
                 np.concatenate([own.factor[None], found[worked]]),
-                fitted.space.standardize,
+                fitted.setting.standardize,
                 fit.n_rows,
                 float(fit.effective_n[0]),
                 n_folds,
@@ -146,7 +146,7 @@ class Jackknife(Calibration):
         return Bounds(*ends.clip(share.least).tolist())
 
     def design_effect(self, hypothesis: Hypothesis) -> float | None:
-        if not self.fitted.space.span_is_fixed:
+        if not self.fitted.setting.span_is_fixed:
             return None
         effects = [hypothesis.design_effect(refits) for refits in self._strata()]
         return None if None in effects else sum(filter(None, effects))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import get_args
 
 from .._fitting.options import Params
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._hypotheses.base import JACKKNIVES
 from .._input.arguments import (
     CalibrationName,
@@ -45,16 +45,16 @@ class CalibrationOptions:
             check_verbose(params["verbose"]),
         )
 
-    def name(self, space: Space, clustered: bool) -> str:
+    def name(self, setting: Setting, clustered: bool) -> str:
         """Return the calibration to use, or refuse one that would be wrong for these rows."""
         if self.asked == "auto":
-            return "jackknife" if clustered or space.regularized else "asymptotic"
+            return "jackknife" if clustered or setting.regularized else "asymptotic"
         if clustered and self.asked != "jackknife":
             raise ValueError(
                 f"calibration={self.asked!r} would ignore the clusters. Use 'auto' or "
                 "'jackknife' with them; for a series, they can be its periods."
             )
-        if space.regularized and self.asked not in JACKKNIVES:
+        if setting.regularized and self.asked not in JACKKNIVES:
             raise ValueError(
                 f"calibration={self.asked!r} has no valid form on the regularized shape, which X "
                 "needs if it has too few rows for its columns, or too many rows in one subspace. "

@@ -28,7 +28,7 @@ class PowerCurve:
         design_effect = calibration.design_effect(hypothesis)
         if design_effect is None or not hypothesis.offers("power_at"):
             return None
-        signs, standardize = calibration.fitted.signs, hypothesis.space.standardize
+        signs, standardize = calibration.fitted.signs, hypothesis.setting.standardize
         worth = 1 / max(design_effect, 1e-12)
         groups = [Evidence(own.tested(standardize), worth * own.effective_n) for own in signs]
         return cls(hypothesis, groups, sum(int(own.n[0]) for own in signs), alpha)

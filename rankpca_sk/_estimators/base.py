@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._calibration.base import Calibration
 from .._fitting.options import Params
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._hypotheses.base import JACKKNIVES, Hypothesis
 from .._hypotheses.limits import Statistic
 from .._input.arguments import CalibrationName, NanPolicy, RandomState, check_fraction
@@ -28,7 +28,6 @@ from .._wording import warn
 from ..laws import Law
 from ..scores import _candidates, _ScoreLike
 from .calibrated import CalibratedEstimator
-from .docstrings import documented
 from .efficiency import score_efficacy
 
 _Test = TypeVar("_Test", bound="BaseTest")
@@ -69,10 +68,9 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
     _has_score = True
 
     @abstractmethod
-    def _hypothesis(self, space: Space, params: Params) -> Hypothesis:
+    def _hypothesis(self, setting: Setting, params: Params) -> Hypothesis:
         """Check and return the hypothesis that ``params`` state."""
 
-    @documented
     def fit(self: _Test, X: Any, y: Any = None, clusters: Any = None) -> _Test:
         """Check the hypothesis, and estimate the centre and shape.
 
@@ -82,7 +80,9 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
             The rows.
         y : None
             Ignored.
-        $clusters
+        clusters : array-like of shape (n_samples,), default=None
+            The patient, firm or site of each row, as labels of any type. Rows with one label
+            may depend on each other.
 
         Returns
         -------
@@ -95,11 +95,11 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
 
         fitted = self._calibration.fitted
         (fit,), (plugins,) = fitted.groups, fitted.plugins
-        spectrum = fit.tested(fitted.space.standardize)
+        spectrum = fit.tested(fitted.setting.standardize)
         self.location_ = fit.centre
         self.components_ = flip_signs(spectrum.axes[0].T)
         self.explained_variance_ratio_ = spectrum.shares[0]
-        if not fitted.space.regularized:
+        if not fitted.setting.regularized:
             self.shape_ = spectrum.unit_determinant()[0]
         if fit.score is not None:
             self.score_function_ = fit.score
@@ -117,9 +117,9 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         self._check_square("shape_")
         fitted = self._calibration.fitted
         shapes = [
-            fit.tested(fitted.space.standardize).unit_determinant()[0] for fit in fitted.groups
+            fit.tested(fitted.setting.standardize).unit_determinant()[0] for fit in fitted.groups
         ]
-        return np.stack(shapes) if fitted.space.groups else shapes[0]
+        return np.stack(shapes) if fitted.setting.groups else shapes[0]
 
     def test(self, alpha: float = 0.05, **hypothesis: Any) -> PCATestResult:
         """Test the hypothesis. Nothing in the estimator changes.
@@ -163,8 +163,8 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
             remarks.warnings,
         )
 
-    def _check_hypothesis(self, space: Space, calibration: str) -> None:
-        self._hypothesis(space, self._params).check_calibration(calibration)
+    def _check_hypothesis(self, setting: Setting, calibration: str) -> None:
+        self._hypothesis(setting, self._params).check_calibration(calibration)
 
     def _ask(self, changes: Mapping[str, Any]) -> Hypothesis:
         """Return the fitted hypothesis, with some of its arguments changed."""
@@ -174,7 +174,9 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
                 f"test() cannot change {unknown[0]!r}. It takes alpha and "
                 f"{', '.join(self._hypothesis_arguments)}; for the rest, set_params and refit."
             )
-        hypothesis = self._hypothesis(self._calibration.fitted.space, self._params | dict(changes))
+        hypothesis = self._hypothesis(
+            self._calibration.fitted.setting, self._params | dict(changes)
+        )
         hypothesis.check_calibration(self._calibration.name)
         hypothesis.check_data(self._calibration.name)
         return hypothesis
@@ -207,9 +209,9 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         if calibration == "bootstrap":
             return None
         fitted, ways = self._calibration.fitted, []
-        hypothesis = self._hypothesis(fitted.space, self._params)
+        hypothesis = self._hypothesis(fitted.setting, self._params)
         if hypothesis.offers("null_spectra") and not (
-            fitted.space.standardize or calibration in JACKKNIVES
+            fitted.setting.standardize or calibration in JACKKNIVES
         ):
             ways.append("test with calibration='bootstrap'")
         if self._has_score and hypothesis.can_be_regularized:
@@ -222,7 +224,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
     def _method(self, hypothesis: Hypothesis, calibration: Calibration) -> str:
         """Return the name of the test."""
         kind = "Signed-rank"
-        if calibration.name in JACKKNIVES or hypothesis.space.standardize or hypothesis.is_wald:
+        if calibration.name in JACKKNIVES or hypothesis.setting.standardize or hypothesis.is_wald:
             kind = "Rank-based Wald"
         name, scores = (
             self._params["score_function"],

@@ -13,7 +13,7 @@ from .._calibration.folds import check_clusters, deal_folds, groups_are_linked
 from .._calibration.options import CalibrationOptions
 from .._fitting.fit import fit_table, on_rows
 from .._fitting.options import FitOptions, Params
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._hypotheses.base import Hypothesis
 from .._input.groups import GroupedTable
 from .._results.cautions import Remarks, about_assumptions, about_fit
@@ -50,7 +50,7 @@ class CalibratedEstimator(TableEstimator):
         """Return the options that would work here, or None if few rows do no harm."""
         return []
 
-    def _fit_table(self, table: GroupedTable, check: Callable[[Space, str], object]) -> None:
+    def _fit_table(self, table: GroupedTable, check: Callable[[Setting, str], object]) -> None:
         """Fit and calibrate. ``check`` sees the space and the calibration's name beforehand."""
         # Later changes to the arguments, or to arrays in them, must not reach this fit.
         params = self._params = self._arguments()
@@ -61,9 +61,11 @@ class CalibratedEstimator(TableEstimator):
         check_clusters(table)
 
         fitted = fit_table(
-            table, fit_options, lambda space: check(space, options.name(space, self._clustered))
+            table,
+            fit_options,
+            lambda setting: check(setting, options.name(setting, self._clustered)),
         )
-        name = options.name(fitted.space, self._clustered)
+        name = options.name(fitted.setting, self._clustered)
         folds, linked = deal_folds(name, table, fitted), groups_are_linked(name, table)
         self._calibration = calibrate(name, fitted, options, folds, linked)
         self._remarks = about_fit(table, fitted, lambda: self._ways_with_few_rows(name))

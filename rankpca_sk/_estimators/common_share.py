@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._fitting.options import Params
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._hypotheses.common_share import CommonShare
 from .._input.arguments import (
     CalibrationName,
@@ -14,11 +14,9 @@ from .._input.arguments import (
 from .._results.estimates import group_shares
 from .._results.interval import ConfidenceInterval
 from ..scores import _ScoreLike
-from .docstrings import documented
 from .grouped import GroupedTest
 
 
-@documented
 class RankCommonShareTest(GroupedTest):
     """Test that the leading axes explain the same share in two or more groups, or periods.
 
@@ -29,14 +27,57 @@ class RankCommonShareTest(GroupedTest):
     ----------
     n_components : int, default=1
         How many leading axes.
-    $bias_correction
-    $score_function
-    $common
+    bias_correction : bool, default=True
+        Allow for the upward bias of the leading sample eigenvalues.
+    score_function : str, Score or callable, default="vdw"
+        ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
+        of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
+        function of u in (0, 1). It changes the efficiency, and not the validity.
+    location_estimator : estimator or array-like of shape (n_features,), default=None
+        Anything with ``fit`` and ``location_``, or a known centre.
+    shape_estimator : estimator, default=None
+        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
+        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
+        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
+    standardize : bool, default=False
+        Use the PCA of the correlation matrix, allowing for the estimated scales.
+    calibration : str, default="auto"
+        How to get the p-value. ``"asymptotic"`` suits independent elliptical rows, and
+        ``"bootstrap"`` few of them. ``"jackknife"`` suits clusters and any law, and
+        ``"block-jackknife"`` rows in time order. ``"sandwich"`` is a cheaper guard against
+        other laws, for one sample's axis and share. ``"auto"`` is the jackknife with
+        ``clusters`` or a regularized shape, and otherwise asymptotic.
+    n_resamples : int, default=999
+        The size of the bootstrap.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether to refuse rows with missing values, or leave them out.
+    n_jobs : int, default=None
+        Workers for joblib. The numbers do not depend on it.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the bootstrap, and plug-ins that have no seed of their own.
+    verbose : int, default=0
+        Show a progress bar.
 
     Attributes
     ----------
-    $groups_
-    $seen_
+    groups_ : ndarray of shape (n_groups,)
+        The labels, sorted. The next five attributes follow this order.
+    location_ : ndarray of shape (n_groups, n_features)
+        Each group's centre.
+    shape_ : ndarray of shape (n_groups, n_features, n_features)
+        Each group's shape.
+    components_ : ndarray of shape (n_groups, n_axes, n_features)
+        Each group's principal axes.
+    explained_variance_ratio_ : ndarray of shape (n_groups, n_axes)
+        Their shares.
+    score_function_ : list of Score
+        Each group's score.
+    n_iter_ : int
+        The iterations that the fit took.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they are all strings.
 
     See Also
     --------
@@ -45,7 +86,8 @@ class RankCommonShareTest(GroupedTest):
 
     References
     ----------
-    $paper
+    Hallin, M., Paindaveine, D. and Verdebout, T. (2010). Optimal rank-based testing for
+    principal components. Annals of Statistics 38, 3245-3299.
 
     Examples
     --------
@@ -89,8 +131,8 @@ class RankCommonShareTest(GroupedTest):
             verbose=verbose,
         )
 
-    def _hypothesis(self, space: Space, params: Params) -> CommonShare:
-        return CommonShare.of(space, params["n_components"], params["bias_correction"])
+    def _hypothesis(self, setting: Setting, params: Params) -> CommonShare:
+        return CommonShare.of(setting, params["n_components"], params["bias_correction"])
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Return an interval for each group's share. Under the bootstrap it is the asymptotic one.

@@ -9,15 +9,15 @@ from .._calibration.flips import ParallelAnalysis, parallel_analysis
 from .._calibration.jackknife import Jackknife
 from .._fitting.fit import FittedTable
 from .._fitting.regularized import RegularizedFit
-from .._fitting.rows import describe_span
-from .._fitting.space import Space
+from .._fitting.setting import Setting
+from .._fitting.shape_existence import describe_span
 from .._hypotheses.sphericity import Sphericity
 from .._input.arguments import check_fraction, check_integer, draw_seed
 from .._input.groups import GroupedTable
 from .._linalg import Array
 
 
-def check_n_components(asked: Any, space: Space, calibration: str) -> None:
+def check_n_components(asked: Any, setting: Setting, calibration: str) -> None:
     """Refuse a value that no fit could satisfy."""
     if isinstance(asked, str):
         if asked not in ("parallel", "test"):
@@ -26,7 +26,7 @@ def check_n_components(asked: Any, space: Space, calibration: str) -> None:
                 f"{asked!r}."
             )
         if asked == "test":
-            Sphericity(space, 0).check_calibration(calibration)
+            Sphericity(setting, 0).check_calibration(calibration)
     elif isinstance(asked, float | np.floating):
         check_fraction("n_components, as a fraction,", asked)
     elif asked is not None:
@@ -35,7 +35,7 @@ def check_n_components(asked: Any, space: Space, calibration: str) -> None:
 
 def count_by_size(asked: Any, shares: Array, fitted: FittedTable) -> int:
     """Return the axes that None, an integer or a fraction asks for."""
-    k = fitted.space.k
+    k = fitted.setting.k
     if isinstance(asked, float | np.floating):
         return min(int(np.searchsorted(shares.cumsum(), asked, "right")) + 1, k)
     if asked is not None and asked > k:
@@ -47,7 +47,7 @@ def count_by_size(asked: Any, shares: Array, fitted: FittedTable) -> int:
 
 def _why(fitted: FittedTable) -> str:
     """Say why there are fewer axes than columns."""
-    (fit,), columns = fitted.groups, fitted.space.columns
+    (fit,), columns = fitted.groups, fitted.setting.columns
     if fit.k == len(columns):
         return ""
     if not isinstance(fit, RegularizedFit):
@@ -59,9 +59,9 @@ def _why(fitted: FittedTable) -> str:
 
 def count_by_test(calibration: Calibration, alpha: float) -> int:
     """Return the fewest axes after which the others do not differ."""
-    space = calibration.fitted.space
-    pvalues = (calibration.judge(Sphericity(space, q)).pvalue[0] for q in range(space.k - 1))
-    return next((q for q, pvalue in enumerate(pvalues) if pvalue > alpha), space.k - 1)
+    setting = calibration.fitted.setting
+    pvalues = (calibration.judge(Sphericity(setting, q)).pvalue[0] for q in range(setting.k - 1))
+    return next((q for q, pvalue in enumerate(pvalues) if pvalue > alpha), setting.k - 1)
 
 
 def count_by_flips(
@@ -75,12 +75,12 @@ def count_by_flips(
     found = parallel_analysis(
         table.groups[0],
         fitted.groups[0].score,
-        fitted.space.standardize,
+        fitted.setting.standardize,
         units,
         alpha,
         draw_seed(random_state),
         options.n_jobs,
         options.verbose,
     )
-    k = fitted.space.k
+    k = fitted.setting.k
     return ParallelAnalysis(min(found.n_components, k), found.observed[:k], found.threshold[:k])

@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from .._fitting.options import Params
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._hypotheses.share import Share
 from .._input.arguments import (
     Alternative,
@@ -16,10 +16,8 @@ from .._results.estimates import share_interval
 from .._results.interval import ConfidenceInterval
 from ..scores import _ScoreLike
 from .base import BaseTest
-from .docstrings import documented
 
 
-@documented
 class RankEigenvalueTest(BaseTest):
     """Test that the leading axes explain more than a given share.
 
@@ -29,18 +27,66 @@ class RankEigenvalueTest(BaseTest):
 
     Parameters
     ----------
-    $share
+    n_components : int, default=1
+        How many leading axes.
+    proportion : float, default=0.9
+        Their hypothesized share, above ``n_components / n_features`` and below 1.
+    alternative : {"greater", "less", "two-sided"}, default="greater"
+        What a rejection says of the true share, against ``proportion``.
     constraint : {"rescale", "projection"}, default="rescale"
         How the eigenvalues are moved onto the null. The paper's ``"projection"`` can
         make one negative, which is an error. The jackknife needs no constraint.
-    $bias_correction
-    $score_function
-    $common
+    bias_correction : bool, default=True
+        Allow for the upward bias of the leading sample eigenvalues.
+    score_function : str, Score or callable, default="vdw"
+        ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
+        of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
+        function of u in (0, 1). It changes the efficiency, and not the validity.
+    location_estimator : estimator or array-like of shape (n_features,), default=None
+        Anything with ``fit`` and ``location_``, or a known centre.
+    shape_estimator : estimator, default=None
+        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
+        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
+        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
+    standardize : bool, default=False
+        Use the PCA of the correlation matrix, allowing for the estimated scales.
+    calibration : str, default="auto"
+        How to get the p-value. ``"asymptotic"`` suits independent elliptical rows, and
+        ``"bootstrap"`` few of them. ``"jackknife"`` suits clusters and any law, and
+        ``"block-jackknife"`` rows in time order. ``"sandwich"`` is a cheaper guard against
+        other laws, for one sample's axis and share. ``"auto"`` is the jackknife with
+        ``clusters`` or a regularized shape, and otherwise asymptotic.
+    n_resamples : int, default=999
+        The size of the bootstrap.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether to refuse rows with missing values, or leave them out.
+    n_jobs : int, default=None
+        Workers for joblib. The numbers do not depend on it.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the bootstrap, and plug-ins that have no seed of their own.
+    verbose : int, default=0
+        Show a progress bar.
 
     Attributes
     ----------
-    $fitted
-    $score_function_
+    location_ : ndarray of shape (n_features,)
+        The centre.
+    shape_ : ndarray of shape (n_features, n_features)
+        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
+        only when it is read.
+    components_ : ndarray of shape (n_axes, n_features)
+        The principal axes, largest first. Few rows, and constant or dependent columns, make
+        ``n_axes`` smaller than ``n_features``.
+    explained_variance_ratio_ : ndarray of shape (n_axes,)
+        Each axis' share.
+    n_iter_ : int
+        The iterations that the fit took.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they are all strings.
+    score_function_ : Score
+        The score in use; for ``"adaptive"``, the one chosen.
 
     See Also
     --------
@@ -49,7 +95,8 @@ class RankEigenvalueTest(BaseTest):
 
     References
     ----------
-    $paper
+    Hallin, M., Paindaveine, D. and Verdebout, T. (2010). Optimal rank-based testing for
+    principal components. Annals of Statistics 38, 3245-3299.
 
     Examples
     --------
@@ -105,8 +152,8 @@ class RankEigenvalueTest(BaseTest):
             verbose=verbose,
         )
 
-    def _hypothesis(self, space: Space, params: Params) -> Share:
-        return Share.of(space, *(params[name] for name in self._hypothesis_arguments))
+    def _hypothesis(self, setting: Setting, params: Params) -> Share:
+        return Share.of(setting, *(params[name] for name in self._hypothesis_arguments))
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Return the proportions that the two-sided test does not reject.

@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from .._fitting.options import Params
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._hypotheses.axis import Axis
 from .._input.arguments import (
     CalibrationName,
@@ -15,10 +15,8 @@ from .._results.estimates import angle_interval
 from .._results.interval import ConfidenceInterval
 from ..scores import _ScoreLike
 from .base import BaseTest
-from .docstrings import documented
 
 
-@documented
 class RankEigenvectorTest(BaseTest):
     """Test that a principal axis is a given direction.
 
@@ -28,19 +26,68 @@ class RankEigenvectorTest(BaseTest):
 
     Parameters
     ----------
-    $direction
-    $component
+    direction : array-like, dict, Series or fitted PCA, default=None
+        The hypothesized axis, of shape (n_features,); its length and sign do not
+        matter. None means equal weights. A dict or Series goes by column name, and the
+        columns that it leaves out get 0. With r rows, the hypothesis is that they span
+        r axes from ``component`` on. A PCA must be fitted on other rows, and wrapped in
+        :class:`~sklearn.frozen.FrozenEstimator`.
+    component : int, default=0
+        Which axis, counted from 0. Negative values count from the end.
     constraint : {"block", "gram-schmidt"}, default="block"
         How the shape is moved onto the null. The paper's ``"gram-schmidt"`` can lose
         all power far from it. The jackknife needs no constraint.
-    $check_order
-    $score_function
-    $common
+    check_order : bool, default=True
+        Also reject when the direction is an axis, but not the one named.
+    score_function : str, Score or callable, default="vdw"
+        ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
+        of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
+        function of u in (0, 1). It changes the efficiency, and not the validity.
+    location_estimator : estimator or array-like of shape (n_features,), default=None
+        Anything with ``fit`` and ``location_``, or a known centre.
+    shape_estimator : estimator, default=None
+        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
+        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
+        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
+    standardize : bool, default=False
+        Use the PCA of the correlation matrix, allowing for the estimated scales.
+    calibration : str, default="auto"
+        How to get the p-value. ``"asymptotic"`` suits independent elliptical rows, and
+        ``"bootstrap"`` few of them. ``"jackknife"`` suits clusters and any law, and
+        ``"block-jackknife"`` rows in time order. ``"sandwich"`` is a cheaper guard against
+        other laws, for one sample's axis and share. ``"auto"`` is the jackknife with
+        ``clusters`` or a regularized shape, and otherwise asymptotic.
+    n_resamples : int, default=999
+        The size of the bootstrap.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether to refuse rows with missing values, or leave them out.
+    n_jobs : int, default=None
+        Workers for joblib. The numbers do not depend on it.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the bootstrap, and plug-ins that have no seed of their own.
+    verbose : int, default=0
+        Show a progress bar.
 
     Attributes
     ----------
-    $fitted
-    $score_function_
+    location_ : ndarray of shape (n_features,)
+        The centre.
+    shape_ : ndarray of shape (n_features, n_features)
+        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
+        only when it is read.
+    components_ : ndarray of shape (n_axes, n_features)
+        The principal axes, largest first. Few rows, and constant or dependent columns, make
+        ``n_axes`` smaller than ``n_features``.
+    explained_variance_ratio_ : ndarray of shape (n_axes,)
+        Each axis' share.
+    n_iter_ : int
+        The iterations that the fit took.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they are all strings.
+    score_function_ : Score
+        The score in use; for ``"adaptive"``, the one chosen.
 
     See Also
     --------
@@ -49,7 +96,8 @@ class RankEigenvectorTest(BaseTest):
 
     References
     ----------
-    $paper
+    Hallin, M., Paindaveine, D. and Verdebout, T. (2010). Optimal rank-based testing for
+    principal components. Annals of Statistics 38, 3245-3299.
 
     Examples
     --------
@@ -100,8 +148,8 @@ class RankEigenvectorTest(BaseTest):
             verbose=verbose,
         )
 
-    def _hypothesis(self, space: Space, params: Params) -> Axis:
-        return Axis.of(space, *(params[name] for name in self._hypothesis_arguments))
+    def _hypothesis(self, setting: Setting, params: Params) -> Axis:
+        return Axis.of(setting, *(params[name] for name in self._hypothesis_arguments))
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Return an interval for the angle, in degrees, between the direction and the true axis.

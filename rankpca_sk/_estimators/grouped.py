@@ -8,14 +8,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.fit import on_rows
-from .._fitting.rows import check_size
+from .._fitting.shape_existence import check_size
 from .._hypotheses.base import Hypothesis
 from .._input.groups import GroupedTable, naming_group, split_groups
 from .._input.row_labels import comparable
 from .._linalg import flip_signs
 from .._wording import warn
 from .base import BaseTest
-from .docstrings import documented
 
 _Test = TypeVar("_Test", bound="GroupedTest")
 
@@ -30,7 +29,6 @@ class GroupedTest(BaseTest):
         tags.target_tags.required = True
         return tags
 
-    @documented
     def fit(self: _Test, X: Any, y: Any = None, clusters: Any = None) -> _Test:
         """Estimate each group's centre and shape.
 
@@ -40,7 +38,9 @@ class GroupedTest(BaseTest):
             The rows.
         y : array-like of shape (n_samples,)
             The group of each row.
-        $clusters
+        clusters : array-like of shape (n_samples,), default=None
+            The patient, firm or site of each row, as labels of any type. Rows with one label
+            may depend on each other.
 
         Returns
         -------
@@ -62,12 +62,12 @@ class GroupedTest(BaseTest):
             return self
         self._fit_table(table, self._check_hypothesis)
 
-        fitted, k = self._calibration.fitted, self._calibration.fitted.space.k
-        spectra = [fit.tested(fitted.space.standardize) for fit in fitted.groups]
+        fitted, k = self._calibration.fitted, self._calibration.fitted.setting.k
+        spectra = [fit.tested(fitted.setting.standardize) for fit in fitted.groups]
         self.location_ = np.stack([fit.centre for fit in fitted.groups])
         self.components_ = np.stack([flip_signs(own.axes[0, :, :k].T) for own in spectra])
         self.explained_variance_ratio_ = np.stack([own.shares[0, :k] for own in spectra])
-        if not fitted.space.regularized:
+        if not fitted.setting.regularized:
             self.shape_ = np.stack([own.unit_determinant()[0] for own in spectra])
         self.score_function_ = [fit.score for fit in fitted.groups]
         if "location_estimator" in fitted.plugins[0]:

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._calibration.asymptotic import Asymptotic
 from .._calibration.errors import EllipticalErrors, Errors
 from .._calibration.options import CalibrationOptions
-from .._fitting.blocks import subsample
+from .._fitting.chunking import subsample
 from .._fitting.fit import GroupFit
 from .._fitting.options import FitOptions, Params
 from .._fitting.regularized import RegularizedFit
@@ -31,13 +31,11 @@ from .._wording import count, warn
 from ..scores import _ScoreLike
 from .calibrated import CalibratedEstimator
 from .counting import check_n_components, count_by_flips, count_by_size, count_by_test
-from .docstrings import documented
 from .projection import Projection
 
 _MOST_SEEN = 20_000  # rows, from which the tails of the distances are fitted
 
 
-@documented
 class RankPCA(Projection):
     """PCA that heavy tails cannot derail, with intervals for its loadings.
 
@@ -55,19 +53,31 @@ class RankPCA(Projection):
         by :class:`RankSphericityTest`. Either can keep none.
     whiten : bool, default=False
         Divide the scores by the square root of ``explained_variance_``.
-    $score_function
-    $standardize
+    score_function : str, Score or callable, default="vdw"
+        ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
+        of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
+        function of u in (0, 1). It changes the efficiency, and not the validity.
+    standardize : bool, default=False
+        Use the PCA of the correlation matrix, allowing for the estimated scales.
     alpha : float, default=0.05
         The level for each axis under ``"parallel"`` and ``"test"``.
-    $plugins
+    location_estimator : estimator or array-like of shape (n_features,), default=None
+        Anything with ``fit`` and ``location_``, or a known centre.
+    shape_estimator : estimator, default=None
+        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
+        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
+        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
     calibration : {"auto", "asymptotic", "jackknife", "block-jackknife"}, default="auto"
         Where standard errors come from, as in the tests. The jackknife keeps the rows,
         and refits only when an error or an interval is first read.
-    $nan_policy
-    $jobs
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether to refuse rows with missing values, or leave them out.
+    n_jobs : int, default=None
+        Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None
         Seeds ``"parallel"``, and plug-ins that have no seed of their own.
-    $verbose
+    verbose : int, default=0
+        Show a progress bar.
 
     Attributes
     ----------
@@ -92,10 +102,19 @@ class RankPCA(Projection):
         The number of axes kept.
     n_samples_ : int
         The rows used.
-    $location_
-    $shape_
-    $score_function_
-    $seen_
+    location_ : ndarray of shape (n_features,)
+        The centre.
+    shape_ : ndarray of shape (n_features, n_features)
+        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
+        only when it is read.
+    score_function_ : Score
+        The score in use; for ``"adaptive"``, the one chosen.
+    n_iter_ : int
+        The iterations that the fit took.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they are all strings.
 
     See Also
     --------
@@ -104,7 +123,8 @@ class RankPCA(Projection):
 
     References
     ----------
-    $paper
+    Hallin, M., Paindaveine, D. and Verdebout, T. (2010). Optimal rank-based testing for
+    principal components. Annals of Statistics 38, 3245-3299.
 
     Hong, D., Sheng, Y. and Dobriban, E. (2020). Selecting the number of components in PCA
     via random signflips. arXiv:2012.02985.
@@ -160,7 +180,6 @@ class RankPCA(Projection):
         self.random_state = random_state
         self.verbose = verbose
 
-    @documented
     def fit(self, X: Any, y: Any = None, clusters: Any = None) -> "RankPCA":
         """Estimate the axes.
 
@@ -170,7 +189,9 @@ class RankPCA(Projection):
             The rows.
         y : None
             Ignored.
-        $clusters
+        clusters : array-like of shape (n_samples,), default=None
+            The patient, firm or site of each row, as labels of any type. Rows with one label
+            may depend on each other.
 
         Returns
         -------
@@ -181,12 +202,12 @@ class RankPCA(Projection):
         check_flag("whiten", self.whiten)
         alpha = check_fraction("alpha", self.alpha)
         self._fit_table(
-            table, lambda space, name: check_n_components(self.n_components, space, name)
+            table, lambda setting, name: check_n_components(self.n_components, setting, name)
         )
 
         fitted = self._calibration.fitted
         (fit,), (plugins,) = fitted.groups, fitted.plugins
-        spectrum = self._spectrum = fit.estimate(fitted.space.standardize)
+        spectrum = self._spectrum = fit.estimate(fitted.setting.standardize)
         q = self.n_components_ = self._count(table, alpha)
         self.n_samples_ = fit.n_rows
         self.mean_ = self.location_ = fit.centre
@@ -197,7 +218,7 @@ class RankPCA(Projection):
             self.explained_variance_ = roots[:q] ** 2
             self.singular_values_ = roots[:q] * np.sqrt(self.n_samples_ - 1)
             self.noise_variance_ = float((roots[q:] ** 2).sum() / max(len(self.mean_) - q, 1))
-        if not fitted.space.regularized:
+        if not fitted.setting.regularized:
             self.shape_ = spectrum.unit_determinant()[0]
         self.score_function_ = fit.score
         if "location_estimator" in plugins:
@@ -259,19 +280,19 @@ class RankPCA(Projection):
             size = fit.one_step.radius[0] * np.sqrt(typical / special.chdtri(fit.k, 0.5))
             units = own.scale / own.units
         with np.errstate(over="ignore"):
-            if not self._calibration.fitted.space.standardize:
+            if not self._calibration.fitted.setting.standardize:
                 return None, size * self._spectrum.roots[0] * units[~constant][0]
             scales = column_scales(fit.estimate(standardize=False))[0] * size * units
         return np.where(scales > 0, scales, 1.0), self._spectrum.roots[0]
 
     def _settle_remarks(self, table: GroupedTable) -> None:
         """Hold back what bears only on intervals, so that a pipeline stays quiet."""
-        space = self._calibration.fitted.space
+        setting = self._calibration.fitted.setting
         # With wald set, the advice leaves out the sandwich, which a RankPCA does not have.
         self._later = self._about_assumptions(
-            Axis(space, self._spectrum.axes[..., :1], 0, wald=True)
+            Axis(setting, self._spectrum.axes[..., :1], 0, wald=True)
         )
-        if space.regularized:
+        if setting.regularized:
             held = self._remarks.warnings[len(table.warnings) :]
             self._later = Remarks(held) + self._later
             self._remarks = replace(self._remarks, warnings=table.warnings)
@@ -365,7 +386,7 @@ class RankPCA(Projection):
             self.components_[list(components)],
             [(errors, j) for j in components],
             level,
-            fitted.space.columns,
+            fitted.setting.columns,
             [f"Component {j}" for j in components],
         )
         remarks = self._remarks + new
@@ -385,11 +406,11 @@ class RankPCA(Projection):
             For many columns it names those with the largest loadings.
         """
         check_is_fitted(self)
-        q, space = self.n_components_, self._calibration.fitted.space
+        q, setting = self.n_components_, self._calibration.fitted.setting
         loadings = self._interval(confidence_level, range(min(q, MOST_AXES)))
         title = (
-            f"RankPCA of {count(self.n_samples_, 'row')} and {len(space.columns):,} "
-            f"{'standardized ' * space.standardize}columns ({self._calibration.name})"
+            f"RankPCA of {count(self.n_samples_, 'row')} and {len(setting.columns):,} "
+            f"{'standardized ' * setting.standardize}columns ({self._calibration.name})"
         )
         more = [f"These are the first {MOST_AXES} of {q} components."] * (q > MOST_AXES)
         return pca_summary(title, self._spectrum.shares[0], self._errors, loadings, more)

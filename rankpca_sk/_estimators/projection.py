@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._fitting.blocks import slices
+from .._fitting.chunking import chunks
 from .._fitting.tails import cutoff, fit_student, student_log_density
 from .._input.arguments import check_fraction
 from .._input.table import read_scores
@@ -79,7 +79,7 @@ class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CalibratedEs
     def _distances(self, X: Array) -> Array:
         """Return the score and the orthogonal distances (2, n) of rows X (n, p)."""
         distances = np.empty((2, len(X)))
-        for part in slices(*X.shape):
+        for part in chunks(*X.shape):
             centred = self._centred(X[part])
             # Each row at its own size, so that no square leaves the floating-point range.
             sizes = np.maximum(np.abs(centred).max(1), 1e-300)

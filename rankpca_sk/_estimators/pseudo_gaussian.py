@@ -8,9 +8,9 @@ import numpy as np
 from .._calibration.base import Calibration
 from .._fitting.nuisance import Covariance, Tyler, kurtosis, tyler_variance_factor
 from .._fitting.options import FitOptions, Params, is_known_centre
+from .._fitting.setting import Setting
 from .._fitting.shape import FittedShape
-from .._fitting.space import Space
-from .._fitting.weights import GaussianSigns, WaldSigns, WeightedSigns
+from .._fitting.weighted_signs import GaussianSigns, WaldSigns, WeightedSigns
 from .._hypotheses.axis import PUBLISHED, Axis
 from .._hypotheses.base import JACKKNIVES, Hypothesis
 from .._hypotheses.limits import Statistic
@@ -27,9 +27,8 @@ from .._linalg import squared_norms
 from .._results.cautions import Remarks
 from ..covariance import HettmanspergerRandlesMedian, TylerShape
 from ..laws import Law
-from .docstrings import documented
+from .axis_or_share import AxisOrShareTest, axis_or_share
 from .efficiency import finite_kurtosis
-from .either import AxisOrShareTest, axis_or_share
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,6 @@ class _Weigher:
         return GaussianSigns(shape, kappa)
 
 
-@documented
 class PseudoGaussianTest(AxisOrShareTest):
     """The classical tests of an axis or a share, built on the covariance.
 
@@ -82,10 +80,22 @@ class PseudoGaussianTest(AxisOrShareTest):
 
     Parameters
     ----------
-    $hypothesis
-    $direction
-    $component
-    $share
+    hypothesis : {"eigenvector", "eigenvalue"}, default="eigenvector"
+        Test an axis, or a share. The other's arguments are ignored.
+    direction : array-like, dict, Series or fitted PCA, default=None
+        The hypothesized axis, of shape (n_features,); its length and sign do not
+        matter. None means equal weights. A dict or Series goes by column name, and the
+        columns that it leaves out get 0. With r rows, the hypothesis is that they span
+        r axes from ``component`` on. A PCA must be fitted on other rows, and wrapped in
+        :class:`~sklearn.frozen.FrozenEstimator`.
+    component : int, default=0
+        Which axis, counted from 0. Negative values count from the end.
+    n_components : int, default=1
+        How many leading axes.
+    proportion : float, default=0.9
+        Their hypothesized share, above ``n_components / n_features`` and below 1.
+    alternative : {"greater", "less", "two-sided"}, default="greater"
+        What a rejection says of the true share, against ``proportion``.
     method : {"score", "wald"}, default="score"
         With a ``shape_estimator``, ``"wald"`` is Tyler's test on that estimate: its
         ``variance_factor_`` takes the place of 1 + κ, and is simulated if it has none.
@@ -96,13 +106,53 @@ class PseudoGaussianTest(AxisOrShareTest):
     constraint : {"gram-schmidt", "block"}, default="gram-schmidt"
         How the score test of one axis moves the covariance onto the null. The published
         ``"gram-schmidt"`` rejects far too often with many columns, and ``"block"`` does not.
-    $check_order
-    $bias_correction
-    $common
+    check_order : bool, default=True
+        Also reject when the direction is an axis, but not the one named.
+    bias_correction : bool, default=True
+        Allow for the upward bias of the leading sample eigenvalues.
+    location_estimator : estimator or array-like of shape (n_features,), default=None
+        Anything with ``fit`` and ``location_``, or a known centre.
+    shape_estimator : estimator, default=None
+        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
+        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
+        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
+    standardize : bool, default=False
+        Use the PCA of the correlation matrix, allowing for the estimated scales.
+    calibration : str, default="auto"
+        How to get the p-value. ``"asymptotic"`` suits independent elliptical rows, and
+        ``"bootstrap"`` few of them. ``"jackknife"`` suits clusters and any law, and
+        ``"block-jackknife"`` rows in time order. ``"sandwich"`` is a cheaper guard against
+        other laws, for one sample's axis and share. ``"auto"`` is the jackknife with
+        ``clusters`` or a regularized shape, and otherwise asymptotic.
+    n_resamples : int, default=999
+        The size of the bootstrap.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether to refuse rows with missing values, or leave them out.
+    n_jobs : int, default=None
+        Workers for joblib. The numbers do not depend on it.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the bootstrap, and plug-ins that have no seed of their own.
+    verbose : int, default=0
+        Show a progress bar.
 
     Attributes
     ----------
-    $fitted
+    location_ : ndarray of shape (n_features,)
+        The centre.
+    shape_ : ndarray of shape (n_features, n_features)
+        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
+        only when it is read.
+    components_ : ndarray of shape (n_axes, n_features)
+        The principal axes, largest first. Few rows, and constant or dependent columns, make
+        ``n_axes`` smaller than ``n_features``.
+    explained_variance_ratio_ : ndarray of shape (n_axes,)
+        Each axis' share.
+    n_iter_ : int
+        The iterations that the fit took.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they are all strings.
 
     See Also
     --------
@@ -111,7 +161,8 @@ class PseudoGaussianTest(AxisOrShareTest):
 
     References
     ----------
-    $paper
+    Hallin, M., Paindaveine, D. and Verdebout, T. (2010). Optimal rank-based testing for
+    principal components. Annals of Statistics 38, 3245-3299.
 
     Anderson, T. W. (1963). Asymptotic theory for principal component analysis. Annals of
     Mathematical Statistics 34, 122-148.
@@ -172,13 +223,13 @@ class PseudoGaussianTest(AxisOrShareTest):
             verbose=verbose,
         )
 
-    def _hypothesis(self, space: Space, params: Params) -> Hypothesis:
+    def _hypothesis(self, setting: Setting, params: Params) -> Hypothesis:
         wald = params["method"] == "wald"
         block = (
             check_option("constraint", params["constraint"], ("gram-schmidt", "block")) == "block"
         )
         hypothesis = axis_or_share(
-            space, params, "block" if block else PUBLISHED, UNCONSTRAINED, wald
+            setting, params, "block" if block else PUBLISHED, UNCONSTRAINED, wald
         )
         if wald and block and isinstance(hypothesis, Axis):
             raise ValueError(

@@ -13,10 +13,10 @@ from .._calibration.options import CalibrationOptions
 from .._fitting.coordinates import WorkingCoordinates
 from .._fitting.fit import FittedTable
 from .._fitting.options import FitOptions
-from .._fitting.rows import MAX_SCALE_RATIO
+from .._fitting.setting import Setting
 from .._fitting.shape import FittedShape
+from .._fitting.shape_existence import MAX_SCALE_RATIO
 from .._fitting.solver import CONVERGED
-from .._fitting.space import Space
 from .._fitting.spectrum import Correlation, Spectrum
 from .._hypotheses.base import JACKKNIVES, Evidence, Hypothesis
 from .._input.arguments import check_shape
@@ -58,8 +58,8 @@ class Plan:
         axes, roots, _ = svd(factor[None])
         spectrum = (Correlation if fit_options.standardize else Spectrum)(roots**2, axes)
         columns = Columns(list(shape.columns) if is_frame(shape) else range(len(factor)))
-        space = Space(columns, len(factor), fit_options.standardize)
-        hypothesis, name = test._hypothesis(space, params), options.name(space, clustered=False)
+        setting = Setting(columns, len(factor), fit_options.standardize)
+        hypothesis, name = test._hypothesis(setting, params), options.name(setting, clustered=False)
         hypothesis.check_calibration(name)
         return cls(
             hypothesis, fit_options, name, replace(options, n_jobs=1, verbose=0), spectrum, factor
@@ -113,7 +113,7 @@ class Plan:
 
     def _fit(self, rows: Array) -> FittedTable:
         signs = self.fit_options.weigh(self.fit_options.nuisance(rows, self.coordinates))
-        return FittedTable([signs], self.hypothesis.space, self.fit_options)
+        return FittedTable([signs], self.hypothesis.setting, self.fit_options)
 
     def _jackknife(self, rows: Array) -> tuple[float, float]:
         """Return one sample's statistic and p-value. Its rows are in random order already."""

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._fitting.options import Params
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._hypotheses.sphericity import Sphericity
 from .._input.arguments import (
     CalibrationName,
@@ -12,10 +12,8 @@ from .._input.arguments import (
 )
 from ..scores import _ScoreLike
 from .base import BaseTest
-from .docstrings import documented
 
 
-@documented
 class RankSphericityTest(BaseTest):
     """Test that all axes after the first few are alike.
 
@@ -27,13 +25,55 @@ class RankSphericityTest(BaseTest):
     n_components : int, default=0
         How many leading axes to set aside. With 0, the hypothesis is that the data have
         no principal axes at all.
-    $score_function
-    $common
+    score_function : str, Score or callable, default="vdw"
+        ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
+        of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
+        function of u in (0, 1). It changes the efficiency, and not the validity.
+    location_estimator : estimator or array-like of shape (n_features,), default=None
+        Anything with ``fit`` and ``location_``, or a known centre.
+    shape_estimator : estimator, default=None
+        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
+        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
+        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
+    standardize : bool, default=False
+        Use the PCA of the correlation matrix, allowing for the estimated scales.
+    calibration : str, default="auto"
+        How to get the p-value. ``"asymptotic"`` suits independent elliptical rows, and
+        ``"bootstrap"`` few of them. ``"jackknife"`` suits clusters and any law, and
+        ``"block-jackknife"`` rows in time order. ``"sandwich"`` is a cheaper guard against
+        other laws, for one sample's axis and share. ``"auto"`` is the jackknife with
+        ``clusters`` or a regularized shape, and otherwise asymptotic.
+    n_resamples : int, default=999
+        The size of the bootstrap.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether to refuse rows with missing values, or leave them out.
+    n_jobs : int, default=None
+        Workers for joblib. The numbers do not depend on it.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the bootstrap, and plug-ins that have no seed of their own.
+    verbose : int, default=0
+        Show a progress bar.
 
     Attributes
     ----------
-    $fitted
-    $score_function_
+    location_ : ndarray of shape (n_features,)
+        The centre.
+    shape_ : ndarray of shape (n_features, n_features)
+        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
+        only when it is read.
+    components_ : ndarray of shape (n_axes, n_features)
+        The principal axes, largest first. Few rows, and constant or dependent columns, make
+        ``n_axes`` smaller than ``n_features``.
+    explained_variance_ratio_ : ndarray of shape (n_axes,)
+        Each axis' share.
+    n_iter_ : int
+        The iterations that the fit took.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they are all strings.
+    score_function_ : Score
+        The score in use; for ``"adaptive"``, the one chosen.
 
     See Also
     --------
@@ -85,5 +125,5 @@ class RankSphericityTest(BaseTest):
             verbose=verbose,
         )
 
-    def _hypothesis(self, space: Space, params: Params) -> Sphericity:
-        return Sphericity.of(space, params["n_components"])
+    def _hypothesis(self, setting: Setting, params: Params) -> Sphericity:
+        return Sphericity.of(setting, params["n_components"])

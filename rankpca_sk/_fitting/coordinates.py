@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from .._linalg import Array, squared_norms, svd, triangle
-from .blocks import subsample
+from .chunking import subsample
 from .passes import whiten
 
 _PILOT_ROWS = 1024

@@ -11,13 +11,13 @@ from .._input.columns import Columns
 from .._input.groups import GroupedTable, naming_group
 from .._linalg import Array
 from .options import FitOptions, check_same_columns
+from .orthonormal_coordinates import OrthonormalCoordinates, find_span
 from .plugins import PlugIns
 from .regularized import RegularizedFit
-from .rows import NoShapeError, WorkingRows, move_rows
+from .setting import Setting
+from .shape_existence import NoShapeError, WorkingRows, move_rows
 from .solver import OUT_OF_ITERATIONS
-from .space import Space
-from .span import Span, find_span
-from .weights import WeightedSigns
+from .weighted_signs import WeightedSigns
 
 GroupFit: TypeAlias = WeightedSigns | RegularizedFit
 
@@ -29,7 +29,7 @@ class FittedTable:
     """Each group's fit, on a private copy of its rows."""
 
     groups: Sequence[GroupFit]
-    space: Space
+    setting: Setting
     options: FitOptions
     plugins: Sequence[dict[str, Any]] = ()  # each group's fitted plug-ins, by argument
 
@@ -42,7 +42,7 @@ class FittedTable:
 
     def without_rows(self) -> "FittedTable":
         """Return fits that can still score new rows, but no longer hold the data."""
-        blank = np.ones((1, self.space.k, _MIN_SCORED_ROWS))
+        blank = np.ones((1, self.setting.k, _MIN_SCORED_ROWS))
         return replace(self, groups=[signs.on(blank) for signs in self.signs])
 
 
@@ -52,7 +52,7 @@ def weighted_signs(groups: Sequence[GroupFit]) -> list[WeightedSigns]:
 
 
 def fit_table(
-    table: GroupedTable, options: FitOptions, check: Callable[[Space], object] = lambda _: None
+    table: GroupedTable, options: FitOptions, check: Callable[[Setting], object] = lambda _: None
 ) -> FittedTable:
     """Fit each group. ``check`` sees the space first, and can refuse before the long work."""
     if not options.always_regularize:
@@ -65,7 +65,7 @@ def fit_table(
 
 
 def _fit_as_asked(
-    table: GroupedTable, options: FitOptions, check: Callable[[Space], object]
+    table: GroupedTable, options: FitOptions, check: Callable[[Setting], object]
 ) -> FittedTable:
     columns, nuisance = table.whole.columns, options.nuisance
     centre, moved = options.known_centre(columns), []
@@ -78,9 +78,9 @@ def _fit_as_asked(
                 moved[g].check_distinct()
             if g > 0:
                 moved[g].check_same_span(moved[0])
-    space = Space.of(moved[0].coordinates, columns, options.standardize, table.names)
+    setting = Setting.of(moved[0].coordinates, columns, options.standardize, table.names)
     try:
-        check(space)
+        check(setting)
     except ValueError as error:
         # What is refused here may be possible with the shape that these rows will need.
         if options.ridge is not None and any(rows.crowded().any() for rows in moved):
@@ -99,11 +99,11 @@ def _fit_as_asked(
                 raise NoShapeError("The iteration drifts, as it does where no shape exists.")
             groups.append(options.weigh(shape))
             rows.check(groups[g].shape)
-    return FittedTable(groups, space, options, plugins)
+    return FittedTable(groups, setting, options, plugins)
 
 
 def _fit_regularized(
-    table: GroupedTable, options: FitOptions, check: Callable[[Space], object]
+    table: GroupedTable, options: FitOptions, check: Callable[[Setting], object]
 ) -> FittedTable:
     assert options.ridge is not None
     columns, spans = table.whole.columns, []
@@ -112,8 +112,8 @@ def _fit_regularized(
         with naming_group(table.names, g):
             spans.append(find_span(group, known, options.standardize))
     k = min(len(rows) for _, rows in spans)
-    space = Space(columns, k, options.standardize, table.names, regularized=True)
-    check(space)
+    setting = Setting(columns, k, options.standardize, table.names, regularized=True)
+    check(setting)
 
     groups: list[RegularizedFit] = []
     plugins: list[dict[str, Any]] = [{} for _ in spans]
@@ -123,10 +123,12 @@ def _fit_regularized(
             with naming_group(table.names, g):
                 plugins[g]["location_estimator"], centre = locate_in_span(span, rows, options)
         groups.append(RegularizedFit.of(span, rows, options.ridge, options.scores, centre))
-    return FittedTable(groups, space, options, plugins)
+    return FittedTable(groups, setting, options, plugins)
 
 
-def locate_in_span(span: Span, rows: Array, options: FitOptions) -> tuple[Any, Array]:
+def locate_in_span(
+    span: OrthonormalCoordinates, rows: Array, options: FitOptions
+) -> tuple[Any, Array]:
     """Return the location plug-in fitted to rows (k, n), and its centre (k,) in the span."""
     assert isinstance(options.nuisance, PlugIns)
     plugin, centre = options.nuisance.locate(span.origin + span.scale * (span.basis @ rows).T)

@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from .._linalg import Array, squared_norms, transpose, triangle
+from .balance import balance, balance_about
 from .coordinates import WorkingCoordinates
 from .shape import FittedShape
-from .signs import balance, balance_about
 from .solver import CONVERGED, MAX_ITER, SINGULAR, TOL, Solution, solve
 
 

@@ -17,7 +17,7 @@ from .nuisance import Builtin, Nuisance, Tyler
 from .plugins import PlugIns, is_plugin
 from .regularized import RIDGE, HasRidge
 from .shape import FittedShape
-from .weights import RankSigns, WeightedSigns
+from .weighted_signs import RankSigns, WeightedSigns
 
 Params = Mapping[str, Any]
 

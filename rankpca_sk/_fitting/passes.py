@@ -12,7 +12,7 @@ from types import ModuleType
 import numpy as np
 
 from .._linalg import WIDE, Array, squared_norms, transpose, weighted_outer
-from .blocks import blocks
+from .chunking import row_chunks
 
 # Working coordinates put a typical row at distance 1 from the centre.
 AT_CENTRE = 1e-9
@@ -39,7 +39,7 @@ def _whitened_blocks(
     rows: Array, location: Array, whitener: Array
 ) -> Iterator[tuple[slice, Array]]:
     shift, whitener = (whitener @ location).astype(rows.dtype), whitener.astype(rows.dtype)
-    for block in blocks(rows.shape[-1], rows.shape[-2]):
+    for block in row_chunks(rows.shape[-1], rows.shape[-2]):
         # Working rows lie near 0, so centring last loses nothing, and it saves a copy.
         z = whitener @ rows[..., block]
         z -= shift
@@ -52,7 +52,7 @@ def whiten(rows: Array, location: Array, whitener: Array) -> Array:
         return np.asarray(compiled.whiten(rows, location, whitener))
     _, k, n = rows.shape
     out = np.empty((*whitener.shape[:2], n))
-    for block in blocks(n, k):
+    for block in row_chunks(n, k):
         # Transposing the user's rows pays only when they are too short for vector instructions.
         centred = np.subtract(rows[..., block], location, order="C" if k < WIDE else "K")
         np.matmul(whitener, centred, out=out[..., block])

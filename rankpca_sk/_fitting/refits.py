@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._linalg import Array, svd, transpose
-from .blocks import slices
+from .chunking import chunks
 from .spectrum import Correlation, Spectrum
 
 
@@ -122,7 +122,7 @@ class Refits:
 
 def _correlation(basis: Array, factor: Array) -> tuple[Array, Array, Array]:
     """Return the roots, the coefficients and the column scales of one correlation matrix."""
-    parts = (basis[part] @ factor for part in slices(*basis.shape))
+    parts = (basis[part] @ factor for part in chunks(*basis.shape))
     scales = np.sqrt(np.concatenate([np.einsum("pk,pk->p", part, part) for part in parts]))
     # A column that varies only in the fold left out has no correlations.
     scales[scales <= 1e-7 * np.median(scales[scales > 0])] = np.inf
@@ -136,5 +136,5 @@ def _correlation(basis: Array, factor: Array) -> tuple[Array, Array, Array]:
 
 def _gram(basis: Array, weights: Array) -> Array:
     """Return B' diag(weights) B, a few rows of B at a time."""
-    parts = (basis[part] * np.sqrt(weights[part, None]) for part in slices(*basis.shape))
+    parts = (basis[part] * np.sqrt(weights[part, None]) for part in chunks(*basis.shape))
     return np.asarray(sum(part.T @ part for part in parts))

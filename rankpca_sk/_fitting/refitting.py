@@ -11,7 +11,7 @@ from .options import FitOptions
 from .quiet import quietly
 from .regularized import RegularizedFit
 from .solver import CONVERGED
-from .weights import WeightedSigns
+from .weighted_signs import WeightedSigns
 
 
 class Refitter(Protocol):

@@ -20,11 +20,11 @@ from scipy.special import chdtri
 from sklearn.exceptions import ConvergenceWarning
 
 from .._linalg import Array, diagonal, squared_norms, transpose, weighted_outer
+from .orthonormal_coordinates import OrthonormalCoordinates
 from .ranks import assign_scores
 from .refits import Refits
-from .span import Span
 from .spectrum import Spectrum
-from .weights import ScoreFunction, cross_informations, efficacy, most_efficient
+from .weighted_signs import ScoreFunction, cross_informations, efficacy, most_efficient
 
 RIDGE = 0.3
 _TOL = 1e-6
@@ -50,7 +50,7 @@ class _Solution(NamedTuple):
 class RegularizedFit:
     """One sample's regularized centre and shape, in the span of its rows."""
 
-    span: Span
+    span: OrthonormalCoordinates
     rows: Array  # (k, n)
     ridge: float
     fixed_centre: bool
@@ -64,7 +64,7 @@ class RegularizedFit:
     @classmethod
     def of(
         cls,
-        span: Span,
+        span: OrthonormalCoordinates,
         rows: Array,
         ridge: float,
         scores: Sequence[ScoreFunction],

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg import WIDE, Array
-from .blocks import extent, subsample
-from .signs import Balance, balance
+from .balance import Balance, balance
+from .chunking import extent, subsample
 
 CONVERGED, OUT_OF_ITERATIONS, SINGULAR = range(3)
 TOL = 1e-8

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.blocks import blocks
+from .._fitting.chunking import row_chunks
 from .._fitting.fit import GroupFit
 from .._fitting.refits import Refits
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._fitting.spectrum import Correlation, Spectrum
-from .._fitting.weights import WeightedSigns
+from .._fitting.weighted_signs import WeightedSigns
 from .._input.arguments import check_flag, check_option
 from .._input.directions import describe_direction, is_pca, read_directions
 from .._linalg import Array, align, diagonal, inverse_form, transpose
@@ -56,7 +56,7 @@ class Axis(Hypothesis):
     @classmethod
     def of(
         cls,
-        space: Space,
+        setting: Setting,
         direction: Any,
         component: object,
         constraint: object,
@@ -64,35 +64,37 @@ class Axis(Hypothesis):
         wald: bool = False,
     ) -> "Axis":
         """Check the user's arguments."""
-        j = space.component(component)
-        given = read_directions(direction, space.columns, j)
-        if is_pca(direction) and getattr(direction, "standardize", None) == (not space.standardize):
+        j = setting.component(component)
+        given = read_directions(direction, setting.columns, j)
+        if is_pca(direction) and getattr(direction, "standardize", None) == (
+            not setting.standardize
+        ):
             raise ValueError(
-                f"The PCA in direction has standardize={not space.standardize} and this test has "
-                f"standardize={space.standardize}, so their axes differ. Set both alike."
+                f"The PCA in direction has standardize={not setting.standardize} and this test has "
+                f"standardize={setting.standardize}, so their axes differ. Set both alike."
             )
         r = len(given)
-        if r >= space.k or j + r > space.k:
+        if r >= setting.k or j + r > setting.k:
             raise ValueError(
-                f"direction has {r} rows, which must span some but not all of the {space.k} axes, "
+                f"direction has {r} rows, which must span some but not all of the {setting.k} axes, "
                 f"starting at component={j}. Give fewer rows or an earlier component."
             )
         if constraint is PUBLISHED:
             # The paper has only one plain direction. For more, its way rejects far too often.
-            constraint = "gram-schmidt" if r == 1 and not space.standardize else "block"
+            constraint = "gram-schmidt" if r == 1 and not setting.standardize else "block"
         way = check_option("constraint", constraint, ("block", "gram-schmidt"))
-        if space.standardize and way != "block":
+        if setting.standardize and way != "block":
             raise ValueError(
                 "standardize=True gives a Wald test, which has no constraint='gram-schmidt'. "
                 "Leave constraint at its default."
             )
-        check_axes_can_turn(space)
+        check_axes_can_turn(setting)
         directions = given.T if r == 1 else np.linalg.qr(given.T)[0]
-        if space.basis is not None:
-            directions = np.linalg.qr(space.basis @ (space.basis.T @ directions))[0]
+        if setting.basis is not None:
+            directions = np.linalg.qr(setting.basis @ (setting.basis.T @ directions))[0]
         n_reference = getattr(direction, "n_samples_", None) if is_pca(direction) else None
         ordered = check_flag("check_order", check_order)
-        return cls(space, directions[None], j, way, ordered, wald, given, n_reference)
+        return cls(setting, directions[None], j, way, ordered, wald, given, n_reference)
 
     @property
     def r(self) -> int:
@@ -115,13 +117,13 @@ class Axis(Hypothesis):
 
     def _axes_in_words(self, first: int) -> str:
         if self.r == 1:
-            return f"{ordinal(first)} principal axis{self.space.matrix}"
+            return f"{ordinal(first)} principal axis{self.setting.matrix}"
         link, last = "and" if self.r == 2 else "to", ordinal(first + self.r - 1)
-        return f"{ordinal(first)} {link} {last} principal axes{self.space.matrix}"
+        return f"{ordinal(first)} {link} {last} principal axes{self.setting.matrix}"
 
     def sentences(self) -> tuple[str, str]:
         axes = self._axes_in_words(self.component)
-        words = [describe_direction(row, self.space.columns) for row in self.rows[:3]]
+        words = [describe_direction(row, self.setting.columns) for row in self.rows[:3]]
         if self.r == 1:
             return f"The {axes} is {words[0]}.", f"The {axes} is some other direction."
         listed = join(f"({w})" for w in words) if self.r <= 3 else f"the {self.r} given directions"
@@ -132,31 +134,31 @@ class Axis(Hypothesis):
 
     def check_calibration(self, name: str) -> None:
         super().check_calibration(name)
-        inverts = name == "sandwich" or (self.space.standardize and name not in JACKKNIVES)
+        inverts = name == "sandwich" or (self.setting.standardize and name not in JACKKNIVES)
         if inverts and self.df() > MAX_DF:
-            option = "standardize=True" if self.space.standardize else "calibration='sandwich'"
+            option = "standardize=True" if self.setting.standardize else "calibration='sandwich'"
             raise ValueError(
                 f"With {option} the test may have up to {MAX_DF:,} degrees of freedom, and this "
                 f"one has {self.df():,}. Test fewer directions, or use calibration='jackknife'."
             )
 
     def check_data(self, calibration: str) -> None:
-        space = self.space
-        if space.basis is None:
+        setting = self.setting
+        if setting.basis is None:
             return
-        p, k = space.basis.shape[1], space.k
+        p, k = setting.basis.shape[1], setting.k
         # The hypothesis can restrict R in more ways than R can vary.
-        overdetermined = space.standardize and p - k > 1 and (self.r > 1 or p >= k * (k + 1) // 2)
+        overdetermined = setting.standardize and p - k > 1 and (self.r > 1 or p >= k * (k + 1) // 2)
         if overdetermined and calibration not in JACKKNIVES:
             raise ValueError(
                 f"With standardize=True this hypothesis has no valid elliptical test, as "
-                f"{space.restriction} in {p - k} ways. Drop dependent columns."
+                f"{setting.restriction} in {p - k} ways. Drop dependent columns."
             )
-        outside = largest_angle(space.basis[None], np.linalg.qr(self.rows.T)[0][None])[0]
+        outside = largest_angle(setting.basis[None], np.linalg.qr(self.rows.T)[0][None])[0]
         if outside > _WITHIN_SPAN:
             raise ValueError(
                 f"direction is {outside:.1f}° outside the span of the data, so it cannot be an "
-                f"axis: {space.restriction}. Give a direction that follows suit, or drop such "
+                f"axis: {setting.restriction}. Give a direction that follows suit, or drop such "
                 "columns."
             )
 
@@ -164,16 +166,16 @@ class Axis(Hypothesis):
 
     def residual(self, groups: Sequence[Refits]) -> Array:
         (refits,), directions = groups, self.directions[0]
-        if not self.space.span_is_fixed:
+        if not self.setting.span_is_fixed:
             return plain_residual(refits, directions)
         return whitened_residual(refits, constrained_full_fit(refits, directions), self.r)
 
     def df(self) -> int:
-        return self.r * (self.space.n_eigenvalues - self.r)
+        return self.r * (self.setting.n_eigenvalues - self.r)
 
     def order(self, groups: Sequence[Refits]) -> Order:
         (refits,), directions = groups, self.directions[0]
-        if self.space.regularized:
+        if self.setting.regularized:
             order = debiased_order(refits, directions, self.component)
         else:
             block = constrained_full_fit(refits, directions)
@@ -193,7 +195,7 @@ class Axis(Hypothesis):
         (refits,), r = groups, self.r
         spectrum = refits.full()
         block = constrained_full_fit(refits, spectrum.axes[0, :, self.own])
-        elliptical = float(r * (self.space.k - r))
+        elliptical = float(r * (self.setting.k - r))
         if isinstance(spectrum, Correlation):
             white = spectrum.axes @ block.basis / np.sqrt(block.values * spectrum.values.sum())
             elliptical = sum(
@@ -206,7 +208,9 @@ class Axis(Hypothesis):
 
     def _aligned(self, spectrum: Spectrum) -> Array:
         """Return the basis of the directions' span nearest the estimated axes, in those."""
-        return align(transpose(spectrum.axes) @ self.directions, np.eye(self.space.k)[:, self.own])
+        return align(
+            transpose(spectrum.axes) @ self.directions, np.eye(self.setting.k)[:, self.own]
+        )
 
     def _block(self, spectrum: Spectrum) -> Constrained:
         return block_diagonal(spectrum.values, transpose(spectrum.axes) @ self.directions)
@@ -251,7 +255,7 @@ class Axis(Hypothesis):
         def order_check() -> Array:
             pvalue = np.ones(len(block.values))
             for marked in crossings(block.values, self.r, self.component):
-                if self.space.standardize:
+                if self.setting.standardize:
                     equal = correlation_order(signs.correlation, block, marked, signs.effective_n)
                 else:  # the direction's own scores stay out, so that the two parts do not overlap
                     equal = equal_values(
@@ -265,7 +269,7 @@ class Axis(Hypothesis):
         return replace(own, order_check=check, place=place_of(block.values, self.r))
 
     def elliptical_estimate(self, groups: Sequence[WeightedSigns], sandwich: bool) -> Array:
-        return self.facing(groups[0].tested(self.space.standardize).axes[0, :, self.own].T)
+        return self.facing(groups[0].tested(self.setting.standardize).axes[0, :, self.own].T)
 
     def constrain(self, spectrum: Spectrum) -> Spectrum:
         null = self._null(spectrum, self._block(spectrum))
@@ -276,7 +280,7 @@ class Axis(Hypothesis):
 
     def noncentrality(self, groups: Sequence[Evidence]) -> Array:
         ((spectrum, effective_n),) = groups
-        if self.space.standardize:
+        if self.setting.standardize:
             return np.asarray(effective_n * wald_form(spectrum, self.directions)[0])
         terms = spectrum.separation(self.own) * self._aligned(spectrum)
         terms[:, self.own] = 0.0
@@ -291,7 +295,7 @@ class Axis(Hypothesis):
         power = power_of(self._limit(truth, block), alpha)
         for marked in crossings(block.values, r, self.component) if self.check_order else []:
             level = alpha / ORDER_WEIGHT * int(n_orders(marked)[0])
-            if self.space.standardize:  # the parts can overlap, so this is a close lower bound
+            if self.setting.standardize:  # the parts can overlap, so this is a close lower bound
                 order = correlation_order(spectrum, block, marked, effective_n)
                 power = np.maximum(power, power_of(order, level))
             else:  # the parts are independent
@@ -306,7 +310,7 @@ class Axis(Hypothesis):
 
         Near the null it equals the noncentrality. At wide angles that overstates it.
         """
-        if self.space.standardize:
+        if self.setting.standardize:
             return likelihood_ratio(truth.spectrum, self.directions, truth.effective_n)
         if self.wald:
             return Statistic(self.noncentrality([truth]), ChiSquare(self.df()))
@@ -337,7 +341,7 @@ class Axis(Hypothesis):
     # What a result says.
 
     def boundaries(self) -> list[int]:
-        return [j for j in (self.own.start - 1, self.own.stop - 1) if 0 <= j < self.space.k - 1]
+        return [j for j in (self.own.start - 1, self.own.stop - 1) if 0 <= j < self.setting.k - 1]
 
     def angle(self, axes: Array) -> float:
         """Return the largest angle, in degrees, between the directions and these axes (p, r)."""
@@ -379,10 +383,10 @@ class Axis(Hypothesis):
             )
 
 
-def check_axes_can_turn(space: Space) -> None:
+def check_axes_can_turn(setting: Setting) -> None:
     """Refuse two standardized columns."""
-    n_varying = len(space.columns) if space.basis is None else space.basis.shape[1]
-    if space.standardize and n_varying == 2:
+    n_varying = len(setting.columns) if setting.basis is None else setting.basis.shape[1]
+    if setting.standardize and n_varying == 2:
         raise ValueError(
             "Two standardized columns always have the axes (1, 1) and (1, -1), so there "
             "is nothing to test. Add a column, or set standardize=False."
@@ -410,7 +414,7 @@ def _sandwich(signs: Array, weights: Array, r: int) -> Array:
     size, k, n = signs.shape
     df = r * (k - r)
     outer, sums = np.zeros((size, df, df)), np.zeros((size, df))
-    for block in blocks(n, df):
+    for block in row_chunks(n, df):
         inside = signs[:, None, :r, block] * weights[:, None, None, block]
         terms = (signs[:, r:, None, block] * inside).reshape(size, df, -1)
         outer += terms @ transpose(terms)

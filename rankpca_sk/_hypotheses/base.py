@@ -8,9 +8,9 @@ from typing import Any, ClassVar, NamedTuple
 
 from .._fitting.fit import GroupFit
 from .._fitting.refits import Refits
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._fitting.spectrum import Spectrum
-from .._fitting.weights import WeightedSigns
+from .._fitting.weighted_signs import WeightedSigns
 from .._linalg import Array
 from .limits import Statistic
 
@@ -43,7 +43,7 @@ class Hypothesis(ABC):
     whatever needs one that is missing.
     """
 
-    space: Space
+    setting: Setting
     # None tests a vector by its length. "greater", "less" or "two-sided" tests one signed number.
     alternative: str | None = field(default=None, kw_only=True)
 
@@ -74,7 +74,7 @@ class Hypothesis(ABC):
 
     def check_calibration(self, name: str) -> None:
         """Refuse a calibration that has no valid form for this hypothesis."""
-        if self.space.regularized and not self.can_be_regularized:
+        if self.setting.regularized and not self.can_be_regularized:
             raise self.lacks(
                 "valid form on the regularized shape, which X needs if it has too few rows for its "
                 "columns, or too many rows in one subspace. To count components, use "
@@ -87,9 +87,9 @@ class Hypothesis(ABC):
                 "calibration='sandwich' exists only for one sample's axis and share score "
                 "tests. Use calibration='jackknife'."
             )
-        needed = ["standardized_statistic" if self.space.standardize else "statistic"]
+        needed = ["standardized_statistic" if self.setting.standardize else "statistic"]
         if not all(map(self.offers, needed + ["null_spectra"] * (name == "bootstrap"))):
-            standardized = " with standardize=True" * self.space.standardize
+            standardized = " with standardize=True" * self.setting.standardize
             raise self.lacks(
                 f"valid form for calibration={name!r}{standardized}. Use calibration='jackknife'"
             )
@@ -131,7 +131,7 @@ class Hypothesis(ABC):
 
     def evaluate(self, groups: Sequence[WeightedSigns], sandwich: bool = False) -> Statistic:
         """Return whichever of the three statistics applies."""
-        if self.space.standardize:
+        if self.setting.standardize:
             return self.standardized_statistic(groups)
         return self.sandwich_statistic(groups) if sandwich else self.statistic(groups)
 
@@ -157,7 +157,7 @@ class Hypothesis(ABC):
 
     def estimated_noncentrality(self, groups: Sequence[WeightedSigns]) -> Array:
         """Return the noncentrality at the fitted shapes."""
-        standardize = self.space.standardize
+        standardize = self.setting.standardize
         return self.noncentrality([Evidence(g.tested(standardize), g.effective_n) for g in groups])
 
     def power(self, truth: Evidence, alpha: float, inflation: float = 1.0) -> Array:

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._fitting.fit import GroupFit
 from .._fitting.refits import Refits
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._fitting.spectrum import Spectrum
-from .._fitting.weights import WeightedSigns
+from .._fitting.weighted_signs import WeightedSigns
 from .._input.arguments import check_flag
 from .._linalg import Array, flip_signs, svd, transpose
 from .._wording import join, ordinal
@@ -35,15 +35,15 @@ class CommonAxis(Hypothesis):
     can_be_regularized = True
 
     @classmethod
-    def of(cls, space: Space, component: object, check_order: object) -> "CommonAxis":
+    def of(cls, setting: Setting, component: object, check_order: object) -> "CommonAxis":
         """Check the user's arguments."""
-        check_axes_can_turn(space)
-        return cls(space, space.component(component), check_flag("check_order", check_order))
+        check_axes_can_turn(setting)
+        return cls(setting, setting.component(component), check_flag("check_order", check_order))
 
     def sentences(self) -> tuple[str, str]:
-        axis = f"The {ordinal(self.component)} principal axis{self.space.matrix}"
+        axis = f"The {ordinal(self.component)} principal axis{self.setting.matrix}"
         return (
-            f"{axis} is the same in the groups {join(self.space.groups)}.",
+            f"{axis} is the same in the groups {join(self.setting.groups)}.",
             f"{axis} differs between some of these groups.",
         )
 
@@ -54,7 +54,7 @@ class CommonAxis(Hypothesis):
 
     def _along(self, direction: Array) -> Axis:
         """Return the hypothesis that one group has this axis (batch, p, 1)."""
-        return Axis(self.space, direction, self.component, check_order=self.check_order)
+        return Axis(self.setting, direction, self.component, check_order=self.check_order)
 
     def _pooled(self, groups: Sequence[Evidence]) -> Axis:
         """Return the hypothesis for the direction that the groups together fit best."""
@@ -75,7 +75,7 @@ class CommonAxis(Hypothesis):
         return self._pooled([Evidence(g.full(), np.array([g.effective_n])) for g in groups])
 
     def residual(self, groups: Sequence[Refits]) -> Array:
-        if not self.space.span_is_fixed:
+        if not self.setting.span_is_fixed:
             return self._differences(groups)
         # The pooled axis stays where it is in the refits, as pooling again would count its
         # error twice. Turning it by δ toward the complement's axis h changes entry h of a
@@ -109,10 +109,10 @@ class CommonAxis(Hypothesis):
         return axes.reshape(len(axes), -1)
 
     def df(self) -> int:
-        return (len(self.space.groups) - 1) * (self.space.n_eigenvalues - 1)
+        return (len(self.setting.groups) - 1) * (self.setting.n_eigenvalues - 1)
 
     def order(self, groups: Sequence[Refits]) -> Order:
-        if not self.space.span_is_fixed:  # each group's axis was taken from its own place
+        if not self.setting.span_is_fixed:  # each group's axis was taken from its own place
             return Order(np.full(len(groups), self.component), [])
         axis = self._pooled_refits(groups)
         orders = [axis.order([refits]) for refits in groups]
@@ -120,7 +120,7 @@ class CommonAxis(Hypothesis):
         return Order(np.concatenate([order.place for order in orders]), residuals)
 
     def estimate(self, groups: Sequence[Refits]) -> Array:
-        if self.space.span_is_fixed:
+        if self.setting.span_is_fixed:
             return np.asarray(flip_signs(self._pooled_refits(groups).rows)[0])
         axes, weights = self._facing_axes(groups)
         mean = weights @ axes[0]
@@ -133,7 +133,7 @@ class CommonAxis(Hypothesis):
     # The elliptical theory.
 
     def _pooled_signs(self, groups: Sequence[WeightedSigns]) -> Axis:
-        standardize = self.space.standardize
+        standardize = self.setting.standardize
         return self._pooled([Evidence(g.estimate(standardize), g.effective_n) for g in groups])
 
     def statistic(self, groups: Sequence[WeightedSigns]) -> Statistic:
@@ -181,7 +181,7 @@ class CommonAxis(Hypothesis):
     # What a result says.
 
     def boundaries(self) -> list[int]:
-        return [j for j in (self.component - 1, self.component) if 0 <= j < self.space.k - 1]
+        return [j for j in (self.component - 1, self.component) if 0 <= j < self.setting.k - 1]
 
     def details(self, axes: Callable[[slice], list[Array]], statistic: Statistic) -> Lazy:
         def angle() -> float:
@@ -192,7 +192,7 @@ class CommonAxis(Hypothesis):
 
     def notes(self, groups: Sequence[GroupFit], statistic: Statistic) -> Iterator[str]:
         assert statistic.place is not None
-        for name, place in zip(self.space.groups, statistic.place.ravel().tolist(), strict=True):
+        for name, place in zip(self.setting.groups, statistic.place.ravel().tolist(), strict=True):
             if place != self.component:
                 yield (
                     f"In group {name}, the pooled direction takes the place of the "

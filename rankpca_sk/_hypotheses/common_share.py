@@ -8,9 +8,9 @@ from scipy.special import expit, logit
 
 from .._fitting.fit import GroupFit
 from .._fitting.refits import Refits
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._fitting.spectrum import Spectrum
-from .._fitting.weights import WeightedSigns
+from .._fitting.weighted_signs import WeightedSigns
 from .._input.arguments import check_flag
 from .._linalg import Array
 from .._wording import join, leading_axes
@@ -38,22 +38,27 @@ class CommonShare(Hypothesis):
     is_wald = True
 
     @classmethod
-    def of(cls, space: Space, n_components: object, bias_correction: object) -> "CommonShare":
+    def of(cls, setting: Setting, n_components: object, bias_correction: object) -> "CommonShare":
         """Check the user's arguments."""
-        q = check_leading(space, n_components)
-        return cls(space, q, check_flag("bias_correction", bias_correction))
+        q = check_leading(setting, n_components)
+        return cls(setting, q, check_flag("bias_correction", bias_correction))
 
     def sentences(self) -> tuple[str, str]:
-        share = f"The share of the {leading_axes(self.q)}{self.space.matrix}"
+        share = f"The share of the {leading_axes(self.q)}{self.setting.matrix}"
         return (
-            f"{share} is the same in the groups {join(self.space.groups)}.",
+            f"{share} is the same in the groups {join(self.setting.groups)}.",
             f"{share} differs between some of these groups.",
         )
 
     def share(self, proportion: float) -> Share:
         """Return the hypothesis that one group has this share."""
         return Share(
-            self.space, self.q, proportion, "rescale", self.bias_correction, alternative="two-sided"
+            self.setting,
+            self.q,
+            proportion,
+            "rescale",
+            self.bias_correction,
+            alternative="two-sided",
         )
 
     def refitted_log_odds(self, groups: Sequence[Refits]) -> Array:
@@ -65,7 +70,7 @@ class CommonShare(Hypothesis):
         return _deviations(self.refitted_log_odds(groups), sizes)
 
     def df(self) -> float:
-        return len(self.space.groups) - 1
+        return len(self.setting.groups) - 1
 
     def estimate(self, groups: Sequence[Refits]) -> Array:
         return np.asarray(expit(self.refitted_log_odds(groups)[0]).clip(self.share(0.5).least))
@@ -82,7 +87,7 @@ class CommonShare(Hypothesis):
         """Return the logits of the one-step shapes, and their errors, each (batch, n_groups)."""
         pairs = [
             corrected_log_odds(
-                signs.estimate(self.space.standardize),
+                signs.estimate(self.setting.standardize),
                 self.q,
                 signs.effective_n,
                 self.bias_correction,

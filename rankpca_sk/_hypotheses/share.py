@@ -8,9 +8,9 @@ from scipy.special import expit, logit
 
 from .._fitting.fit import GroupFit, weighted_signs
 from .._fitting.refits import Refits
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._fitting.spectrum import Correlation, Spectrum
-from .._fitting.weights import WeightedSigns
+from .._fitting.weighted_signs import WeightedSigns
 from .._input.arguments import check_flag, check_fraction, check_integer, check_option
 from .._linalg import Array, diagonal
 from .._wording import leading_axes, ordinal
@@ -35,12 +35,12 @@ _WORDS = {
 }
 
 
-def check_leading(space: Space, n_components: object) -> int:
+def check_leading(setting: Setting, n_components: object) -> int:
     """Return ``n_components`` if it leaves at least one axis out."""
     q = check_integer("n_components", n_components, 1)
-    if q >= space.k:
+    if q >= setting.k:
         raise ValueError(
-            f"n_components must be below {space.k}, the number of axes, since together they "
+            f"n_components must be below {setting.k}, the number of axes, since together they "
             f"always explain everything; got {q}."
         )
     return q
@@ -68,7 +68,7 @@ class Share(Hypothesis):
     @classmethod
     def of(
         cls,
-        space: Space,
+        setting: Setting,
         n_components: object,
         proportion: object,
         alternative: object,
@@ -76,28 +76,28 @@ class Share(Hypothesis):
         bias_correction: object,
     ) -> "Share":
         """Check the user's arguments."""
-        q, share = check_leading(space, n_components), check_fraction("proportion", proportion)
-        if share <= q / space.n_eigenvalues:
+        q, share = check_leading(setting, n_components), check_fraction("proportion", proportion)
+        if share <= q / setting.n_eigenvalues:
             raise ValueError(
-                f"proportion={share} cannot hold: the largest {q} of {space.n_eigenvalues} "
-                f"eigenvalues always explain at least {q}/{space.n_eigenvalues} = "
-                f"{q / space.n_eigenvalues:.4g}. Choose a larger proportion."
+                f"proportion={share} cannot hold: the largest {q} of {setting.n_eigenvalues} "
+                f"eigenvalues always explain at least {q}/{setting.n_eigenvalues} = "
+                f"{q / setting.n_eigenvalues:.4g}. Choose a larger proportion."
             )
         way = "none"
         if constraint is not UNCONSTRAINED:
             way = check_option("constraint", constraint, ("rescale", "projection"))
-        if space.standardize and way == "projection":
+        if setting.standardize and way == "projection":
             raise ValueError(
                 "standardize=True gives a Wald test, which has no constraint='projection'. "
                 "Leave constraint at its default."
             )
         side = check_option("alternative", alternative, tuple(_WORDS))
         corrected = check_flag("bias_correction", bias_correction)
-        return cls(space, q, share, way, corrected, alternative=side)
+        return cls(setting, q, share, way, corrected, alternative=side)
 
     def sentences(self) -> tuple[str, str]:
         verb = "explains" if self.q == 1 else "explain"
-        subject = f"The {leading_axes(self.q)}{self.space.matrix} {verb}"
+        subject = f"The {leading_axes(self.q)}{self.setting.matrix} {verb}"
         share = f"{100 * self.proportion:.12g}% of the variation"
         null, other = _WORDS[str(self.alternative)]
         return f"{subject} {null} {share}.", f"{subject} {other} {share}."
@@ -120,7 +120,7 @@ class Share(Hypothesis):
     @property
     def least(self) -> float:
         """The share that the axes would have if all eigenvalues were equal."""
-        return self.q / self.space.n_eigenvalues
+        return self.q / self.setting.n_eigenvalues
 
     def design_effect(self, groups: Sequence[Refits]) -> float:
         (refits,) = groups
@@ -131,7 +131,7 @@ class Share(Hypothesis):
 
     def _contrast(self) -> Array:
         """Return c, for which the hypothesis is c'λ = 0."""
-        return np.where(np.arange(self.space.k) < self.q, self.proportion - 1, self.proportion)
+        return np.where(np.arange(self.setting.k) < self.q, self.proportion - 1, self.proportion)
 
     def _spread(self, values: Array) -> Array:
         """Return √a(Λ) = √(2 Σ c_j² λ_j²)."""
@@ -212,7 +212,7 @@ class Share(Hypothesis):
 
     def solve(self, signs: WeightedSigns, excess: Callable[["Share"], float], tol: float) -> float:
         """Return the proportion at which ``excess`` is 0, to ``tol`` standard errors."""
-        spectrum = signs.tested(self.space.standardize)
+        spectrum = signs.tested(self.setting.standardize)
         step = max(float(log_odds_sd(spectrum, self.q)[0] / np.sqrt(signs.n[0])), 1e-9)
         return solve_share(
             lambda proportion: excess(replace(self, proportion=proportion)),
@@ -246,7 +246,7 @@ class Share(Hypothesis):
 
     def noncentrality(self, groups: Sequence[Evidence]) -> Array:
         ((spectrum, effective_n),) = groups
-        if self.space.standardize:
+        if self.setting.standardize:
             return self._drift(log_odds(spectrum.values, self.q), groups[0])
         return np.asarray(np.sqrt(effective_n) * self._coefficients(spectrum.values).sum(-1))
 
@@ -287,7 +287,7 @@ class Share(Hypothesis):
 
     def _gap(self, signs: WeightedSigns) -> float:
         """Return the gap at the cut, in standard errors of the estimate that is tested."""
-        gap = signs.tested(self.space.standardize).gaps()[0, self.q - 1]
+        gap = signs.tested(self.setting.standardize).gaps()[0, self.q - 1]
         return float(gap * np.sqrt(signs.n / signs.variance_factor)[0])
 
     def notes(self, groups: Sequence[GroupFit], statistic: Statistic) -> Iterator[str]:
@@ -301,7 +301,7 @@ class Share(Hypothesis):
         self, groups: Sequence[GroupFit], statistic: Statistic | None, alpha: float
     ) -> Iterator[str]:
         for signs in weighted_signs(groups):
-            spectrum, v = signs.tested(self.space.standardize), signs.variance_factor / signs.n
+            spectrum, v = signs.tested(self.setting.standardize), signs.variance_factor / signs.n
             if statistic is not None:
                 shift = replace(self, bias_correction=True).shift(spectrum, v)[0]
                 already_corrected = statistic.df is not None and self.bias_correction

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._fitting.refits import Refits
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._fitting.spectrum import Spectrum
-from .._fitting.weights import WeightedSigns
+from .._fitting.weighted_signs import WeightedSigns
 from .._input.arguments import check_integer
 from .._linalg import Array
 from .._wording import leading_axes
@@ -38,18 +38,18 @@ class Sphericity(Hypothesis):
     effect_label = "Fraction by which one eigenvalue exceeds the others"
 
     @classmethod
-    def of(cls, space: Space, n_components: object) -> "Sphericity":
+    def of(cls, setting: Setting, n_components: object) -> "Sphericity":
         """Check the user's arguments."""
         q = check_integer("n_components", n_components, 0)
-        if q > space.k - 2:
+        if q > setting.k - 2:
             raise ValueError(
-                f"n_components must leave at least 2 of the {space.k} axes to compare, so "
-                f"it can be at most {space.k - 2}; got {q}."
+                f"n_components must leave at least 2 of the {setting.k} axes to compare, so "
+                f"it can be at most {setting.k - 2}; got {q}."
             )
-        return cls(space, q)
+        return cls(setting, q)
 
     def sentences(self) -> tuple[str, str]:
-        q, k, matrix = self.q, self.space.k, self.space.matrix
+        q, k, matrix = self.q, self.setting.k, self.setting.matrix
         axes = f"The {k} principal axes{matrix}"
         if q:
             axes = f"The {k - q} axes after the {leading_axes(q)}{matrix}"
@@ -57,7 +57,7 @@ class Sphericity(Hypothesis):
 
     @property
     def _block(self) -> Array:
-        return (np.arange(self.space.k) >= self.q)[None]
+        return (np.arange(self.setting.k) >= self.q)[None]
 
     def residual(self, groups: Sequence[Refits]) -> Array:
         return equal_values_residual(groups[0].factors[:, self.q :])
@@ -70,7 +70,7 @@ class Sphericity(Hypothesis):
 
     def design_effect(self, groups: Sequence[Refits]) -> float:
         (refits,), mean = groups, self.df()
-        if self.space.standardize:
+        if self.setting.standardize:
             mean = correlation_block_moments(refits.full(), self._block)[1][0]
         # Whitened, the block varies as it would under the null, wherever the estimate lies.
         whitened = (refits.factors / np.sqrt(refits.values[0])[:, None])[:, self.q :]
@@ -78,7 +78,7 @@ class Sphericity(Hypothesis):
         return float(variance * refits.effective_n / (2 * mean))
 
     def statistic(self, groups: Sequence[WeightedSigns]) -> Statistic:
-        (signs,), identity = groups, np.eye(self.space.k)[None]
+        (signs,), identity = groups, np.eye(self.setting.k)[None]
         values = signs.shape.spectrum.values
         return equal_values(signs.scatter, signs.precision, identity, values, self._block)
 
@@ -87,14 +87,14 @@ class Sphericity(Hypothesis):
 
     def _wald(self, evidence: Evidence) -> Statistic:
         spectrum, effective_n = evidence
-        if self.space.standardize:
+        if self.setting.standardize:
             return equal_correlation_values(spectrum, spectrum, self._block, effective_n)
         ratio = spectrum.values / self.constrain(spectrum).values
         value = effective_n / 2 * ((ratio - 1) ** 2).sum(-1)
         return Statistic(value, ChiSquare(block_df(self._block)))
 
     def elliptical_estimate(self, groups: Sequence[WeightedSigns], sandwich: bool) -> float:
-        values = groups[0].tested(self.space.standardize).values[0]
+        values = groups[0].tested(self.setting.standardize).values[0]
         return float(values[self.q] / values[-1])
 
     def constrain(self, spectrum: Spectrum) -> Spectrum:
@@ -114,7 +114,7 @@ class Sphericity(Hypothesis):
         ((spectrum, effective_n),) = groups
         values = self.constrain(spectrum).values
         values[:, self.q] *= 1 + effect
-        values[:, self.q :] /= 1 + effect / (self.space.k - self.q)
+        values[:, self.q :] /= 1 + effect / (self.setting.k - self.q)
         return self.power(Evidence(replace(spectrum, values=values), effective_n), alpha)
 
     def largest_effect(self, groups: Sequence[Evidence]) -> float:

@@ -8,12 +8,12 @@ from sklearn.frozen import FrozenEstimator
 
 from .._calibration.assumptions import harmful_variance_ratio, serial_design_effect, shape_misfits
 from .._calibration.folds import about_clusters
-from .._fitting.blocks import subsample
+from .._fitting.chunking import subsample
 from .._fitting.coordinates import WorkingCoordinates
 from .._fitting.fit import FittedTable, GroupFit
 from .._fitting.regularized import RegularizedFit
-from .._fitting.rows import describe_span
-from .._fitting.weights import RankSigns
+from .._fitting.shape_existence import describe_span
+from .._fitting.weighted_signs import RankSigns
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.limits import CLEAR_GAP
 from .._input.columns import Columns
@@ -46,19 +46,19 @@ def about_fit(
 
     ``ways_with_few_rows`` gives the options that help with few rows, or None if they do no harm.
     """
-    space, warnings = fitted.space, [*table.warnings, *about_clusters(table)]
+    setting, warnings = fitted.setting, [*table.warnings, *about_clusters(table)]
     scaling = "Set standardize=True, which allows for them."
     if table.names:
         scaling = (
             "Set standardize=True and calibration='jackknife', which allow for them, or divide "
             "the columns by scales that are known or come from other rows."
         )
-        _, scaled = detect(table.whole, *_columns_seen(fitted.groups[0]), space.standardize)
+        _, scaled = detect(table.whole, *_columns_seen(fitted.groups[0]), setting.standardize)
         warnings += [_about_scaling(scaled, scaling)] if scaled else []
     for g, (own, fit) in enumerate(zip(table.groups, fitted.groups, strict=True)):
-        found = [*_about_preprocessing(own, fit, space.standardize, scaling)]
+        found = [*_about_preprocessing(own, fit, setting.standardize, scaling)]
         if not isinstance(fit, RegularizedFit):
-            found[:0] = about_span(fit.shape.coordinates, space.columns)
+            found[:0] = about_span(fit.shape.coordinates, setting.columns)
             if (
                 fit.n_rows < MIN_ROWS_PER_COLUMN * fit.k
                 and (ways := ways_with_few_rows()) is not None
@@ -86,11 +86,11 @@ def _notes(table: GroupedTable, fitted: FittedTable) -> Iterator[str]:
         yield f"Left out for missing values: {count(table.n_omitted, 'row')}."
     if central := sum(fit.n_rows - int(fit.n[0]) for fit in fitted.groups):
         yield f"Left out for lying at the centre, without a sign: {count(central, 'row')}."
-    if fitted.space.regularized:
+    if fitted.setting.regularized:
         why = ", as Tyler's does not exist for these rows" * (not fitted.options.always_regularize)
         yield f"The shape is regularized (ridge={fitted.options.ridge:g}){why}."
-    if not fitted.space.standardize:
-        yield from _about_units(fitted.groups[0], fitted.space.columns)
+    if not fitted.setting.standardize:
+        yield from _about_units(fitted.groups[0], fitted.setting.columns)
 
 
 def about_span(coordinates: WorkingCoordinates, columns: Columns) -> Iterator[str]:
@@ -171,7 +171,7 @@ def about_assumptions(
     if ratio is None or (ratio < 1 and warnings):  # dependence pulls the other way, and harder
         return Remarks(warnings)
     size, width = ("small", "narrow") if ratio > 1 else ("large", "wide")
-    has_sandwich = hypothesis.offers("sandwich_statistic") and not fitted.space.standardize
+    has_sandwich = hypothesis.offers("sandwich_statistic") and not fitted.setting.standardize
     sandwich = " So does calibration='sandwich', at less cost." * has_sandwich
     message = (
         f"The data do not look elliptical: variance_ratio is {ratio:.2f}, not 1, so p-values are "
@@ -184,7 +184,7 @@ def about_assumptions(
 def _about_dependence(fitted: FittedTable) -> Iterator[str]:
     effects = [effect for fit in fitted.groups if (effect := serial_design_effect(fit))]
     if effects:
-        asymptotic = " or 'asymptotic'" * (not fitted.space.regularized)
+        asymptotic = " or 'asymptotic'" * (not fitted.setting.regularized)
         yield (
             f"Neighbouring rows are alike (the variance is at least {max(effects):.1f} times that "
             "of independent rows), so p-values are likely too small, and intervals too narrow. "
@@ -207,7 +207,7 @@ def about_gaps(gaps: Array, components: Iterable[int]) -> Iterator[str]:
 
 def loadings_can_shrink(fitted: FittedTable) -> bool:
     """Tell whether an axis' error has so many directions that it outweighs any one loading's."""
-    return fitted.space.regularized or fitted.space.k > _MANY_AXES
+    return fitted.setting.regularized or fitted.setting.k > _MANY_AXES
 
 
 def about_cones(cones: dict[int, float]) -> Iterator[str]:

@@ -154,7 +154,7 @@ class _Shared:
         if calibration.name in JACKKNIVES:
             gaps = [calibration.errors(g).gaps() for g in range(len(fitted.groups))]
         else:
-            spectra = [(own.tested(fitted.space.standardize), own) for own in fitted.signs]
+            spectra = [(own.tested(fitted.setting.standardize), own) for own in fitted.signs]
             gaps = [spectrum.gaps()[0] * np.sqrt(own.effective_n) for spectrum, own in spectra]
         return min(float(own[boundaries].min()) for own in gaps)
 

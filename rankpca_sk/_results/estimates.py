@@ -99,7 +99,7 @@ def group_loadings(
     common: CommonAxis, calibration: Calibration, level: float
 ) -> ConfidenceInterval:
     """Return intervals for each group's loadings, all facing the pooled axis."""
-    groups, pooled = common.space.groups, calibration.estimate(common)
+    groups, pooled = common.setting.groups, calibration.estimate(common)
     errors = [calibration.errors(g) for g in range(len(groups))]
     axes = np.concatenate(calibration.axes(common.own), axis=1).T
     axes *= np.where(axes @ pooled < 0, -1.0, 1.0)[:, None]
@@ -124,7 +124,9 @@ def _tested_loadings(
     labels: Sequence[str],
 ) -> ConfidenceInterval:
     """Return :func:`loading_intervals` for the axes that a statistic saw, with their remarks."""
-    interval = loading_intervals(estimate, errors, level, calibration.fitted.space.columns, labels)
+    interval = loading_intervals(
+        estimate, errors, level, calibration.fitted.setting.columns, labels
+    )
     precise = np.array([own.axes(slice(j, j + 1))[:, 0] for own, j in errors])
     if not np.allclose(np.abs(precise), np.abs(estimate), rtol=0, atol=5e-4):
         interval = replace(interval, notes=(_OWN_AXIS,))
@@ -138,7 +140,7 @@ def _tested_loadings(
 
 def share_interval(share: Share, bounds: Bounds, level: float) -> ConfidenceInterval:
     """Return the interval for one sample's share."""
-    description = f"Share of the {leading_axes(share.q)}{share.space.matrix}"
+    description = f"Share of the {leading_axes(share.q)}{share.setting.matrix}"
     return ConfidenceInterval(
         *bounds[:3], level, description, warnings=bounds.warnings, unit="share"
     )
@@ -146,12 +148,12 @@ def share_interval(share: Share, bounds: Bounds, level: float) -> ConfidenceInte
 
 def group_shares(common: CommonShare, calibration: Calibration, level: float) -> ConfidenceInterval:
     """Return an interval for each group's share."""
-    ends, space = [], common.space
-    for g in range(len(space.groups)):
+    ends, setting = [], common.setting
+    for g in range(len(setting.groups)):
         errors = calibration.errors(g)
         odds, error = errors.log_odds(common.q, common.bias_correction)
         ends.append([*errors.share_ends(odds, error, level), expit(odds)])
-    low, high, estimate = np.array(ends).T.clip(common.q / space.n_eigenvalues)
-    description = f"Share of the {leading_axes(common.q)}{space.matrix}"
-    labels = tuple(map(unquoted, space.groups))
+    low, high, estimate = np.array(ends).T.clip(common.q / setting.n_eigenvalues)
+    description = f"Share of the {leading_axes(common.q)}{setting.matrix}"
+    labels = tuple(map(unquoted, setting.groups))
     return ConfidenceInterval(low, high, estimate, level, description, labels=labels, unit="share")

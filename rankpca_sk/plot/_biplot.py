@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._estimators.docstrings import documented
 from .._estimators.pca import RankPCA
 from .._input.arguments import check_integer
 from .._input.row_labels import read_row_labels
@@ -26,7 +25,6 @@ _MOST_CODES = 10  # numbers with more distinct values are measurements, and not 
 _MARKERS = "os^Dv"
 
 
-@documented
 class BiplotDisplay(Display):
     """The rows' scores on two axes, with an arrow for each column's loadings.
 
@@ -55,7 +53,10 @@ class BiplotDisplay(Display):
 
     Attributes
     ----------
-    $drawn_
+    ax_ : matplotlib Axes
+        Where it was drawn.
+    figure_ : matplotlib Figure
+        The figure that holds ``ax_``.
 
     See Also
     --------
@@ -102,7 +103,6 @@ class BiplotDisplay(Display):
         self.max_features = max_features
 
     @classmethod
-    @documented
     def from_estimator(
         cls,
         estimator: RankPCA,
@@ -130,7 +130,8 @@ class BiplotDisplay(Display):
             How many of the longest arrows to name.
         confidence_level : float, default=0.95
             The coverage of each interval on its own.
-        $ax
+        ax : matplotlib Axes, default=None
+            Where to draw; None makes a new figure.
 
         Returns
         -------

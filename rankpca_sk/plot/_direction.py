@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._estimators.base import BaseTest
-from .._estimators.docstrings import documented
 from .._hypotheses.axis import Axis
 from .._input.arguments import check_fraction, check_integer
 from .._linalg import Array
@@ -19,7 +18,6 @@ _SMALLEST_SHOWN = 1e-12
 _WANTED = "a fitted test of one axis, such as RankEigenvectorTest"
 
 
-@documented
 class DirectionDisplay(Display):
     """The p-value of each direction from the estimated axis through the hypothesized one.
 
@@ -40,7 +38,10 @@ class DirectionDisplay(Display):
 
     Attributes
     ----------
-    $drawn_
+    ax_ : matplotlib Axes
+        Where it was drawn.
+    figure_ : matplotlib Figure
+        The figure that holds ``ax_``.
 
     See Also
     --------
@@ -74,7 +75,6 @@ class DirectionDisplay(Display):
         self.hypothesis = hypothesis
 
     @classmethod
-    @documented
     def from_estimator(
         cls,
         estimator: BaseTest,
@@ -96,7 +96,8 @@ class DirectionDisplay(Display):
             The level to mark.
         n_points : int, default=61
             How many directions to test.
-        $ax
+        ax : matplotlib Axes, default=None
+            Where to draw; None makes a new figure.
 
         Returns
         -------

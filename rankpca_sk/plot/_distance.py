@@ -8,11 +8,10 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._estimators.base import BaseTest
-from .._estimators.docstrings import documented
 from .._estimators.pca import RankPCA
 from .._fitting.fit import on_rows
 from .._fitting.regularized import RegularizedFit
-from .._fitting.weights import cross_informations, most_efficient
+from .._fitting.weighted_signs import cross_informations, most_efficient
 from .._linalg import Array
 from .._results.cautions import MIN_ROWS_PER_COLUMN
 from ..laws import Law, Normal, _as_law
@@ -25,7 +24,6 @@ if TYPE_CHECKING:
 _MOST_POINTS = 1000
 
 
-@documented
 class DistanceDisplay(Display):
     """A quantile plot of the rows' distances from the centre, to show the tails.
 
@@ -46,7 +44,10 @@ class DistanceDisplay(Display):
 
     Attributes
     ----------
-    $drawn_
+    ax_ : matplotlib Axes
+        Where it was drawn.
+    figure_ : matplotlib Figure
+        The figure that holds ``ax_``.
 
     See Also
     --------
@@ -72,7 +73,6 @@ class DistanceDisplay(Display):
         self.suggested_score = suggested_score
 
     @classmethod
-    @documented
     def from_estimator(
         cls,
         estimator: BaseTest | RankPCA,
@@ -91,7 +91,8 @@ class DistanceDisplay(Display):
             The rows to show; None shows those fitted, and is needed for a wide table.
         laws : list of str or Law, default=("normal", "t8", "t3", "t1")
             The laws to compare with. That of the suggested score is added.
-        $ax
+        ax : matplotlib Axes, default=None
+            Where to draw; None makes a new figure.
 
         Returns
         -------

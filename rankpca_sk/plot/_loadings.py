@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._estimators.docstrings import documented
 from .._estimators.pca import RankPCA
 from .._input.arguments import check_integer
 from .._input.directions import read_directions
@@ -21,7 +20,6 @@ _MOST_FEATURES = 40
 _LARGEST_FEATURES = 20
 
 
-@documented
 class LoadingsDisplay(Display):
     """The loadings with their intervals: of one axis, or of several side by side.
 
@@ -42,7 +40,10 @@ class LoadingsDisplay(Display):
 
     Attributes
     ----------
-    $drawn_
+    ax_ : matplotlib Axes
+        Where it was drawn.
+    figure_ : matplotlib Figure
+        The figure that holds ``ax_``.
     panels_ : list of matplotlib Axes
         One for each axis. The first is ``ax_``.
 
@@ -85,7 +86,6 @@ class LoadingsDisplay(Display):
         self.max_features = max_features
 
     @classmethod
-    @documented
     def from_estimator(
         cls,
         estimator: RankPCA,
@@ -110,7 +110,8 @@ class LoadingsDisplay(Display):
             The coverage of each interval on its own.
         max_features : int, default=None
             The most columns to draw. None draws up to 40, and of more the largest 20 or so.
-        $ax
+        ax : matplotlib Axes, default=None
+            Where to draw; None makes a new figure.
 
         Returns
         -------
@@ -122,7 +123,7 @@ class LoadingsDisplay(Display):
         if max_features is not None:
             max_features = check_integer("max_features", max_features, 1)
         if direction is not None:
-            columns = pca._calibration.fitted.space.columns
+            columns = pca._calibration.fitted.setting.columns
             direction, *others = read_directions(direction, columns, shown[0])
             if others or len(shown) > 1:
                 raise ValueError("direction must be a single vector here, for a single component.")

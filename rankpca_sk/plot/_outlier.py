@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._estimators.docstrings import documented
 from .._estimators.pca import RankPCA
 from .._input.arguments import check_integer
 from .._input.frames import row_index
@@ -20,7 +19,6 @@ if TYPE_CHECKING:
 _FAR = 6  # cutoffs; a row beyond that would squeeze the others on a linear scale
 
 
-@documented
 class OutlierDisplay(Display):
     """The rows' score and orthogonal distances, with their cutoffs.
 
@@ -36,7 +34,10 @@ class OutlierDisplay(Display):
 
     Attributes
     ----------
-    $drawn_
+    ax_ : matplotlib Axes
+        Where it was drawn.
+    figure_ : matplotlib Figure
+        The figure that holds ``ax_``.
 
     See Also
     --------
@@ -64,7 +65,6 @@ class OutlierDisplay(Display):
         self.names = names
 
     @classmethod
-    @documented
     def from_estimator(
         cls,
         estimator: RankPCA,
@@ -86,7 +86,8 @@ class OutlierDisplay(Display):
             The share of ordinary rows that stay under each cutoff.
         max_names : int, default=5
             The most rows to name.
-        $ax
+        ax : matplotlib Axes, default=None
+            Where to draw; None makes a new figure.
 
         Returns
         -------
@@ -95,7 +96,7 @@ class OutlierDisplay(Display):
         """
         pca = fitted(estimator, RankPCA, "a fitted RankPCA")
         most = check_integer("max_names", max_names, 0)
-        if not 0 < pca.n_components_ < (k := pca._calibration.fitted.space.k):
+        if not 0 < pca.n_components_ < (k := pca._calibration.fitted.setting.k):
             raise ValueError(
                 f"OutlierDisplay needs distances both along the axes kept and off them, but the "
                 f"RankPCA keeps {pca.n_components_} of {k}. Set n_components from 1 to {k - 1}."

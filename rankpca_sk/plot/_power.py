@@ -8,8 +8,7 @@ import numpy as np
 
 from .._calibration.power_curve import DETECTABLE_POWER, PowerCurve, no_power_curve
 from .._estimators.base import BaseTest
-from .._estimators.docstrings import documented
-from .._fitting.weights import RankSigns
+from .._fitting.weighted_signs import RankSigns
 from .._hypotheses.base import Evidence
 from .._hypotheses.roots import smallest_effect
 from .._input.arguments import check_fraction, check_integer, check_real
@@ -26,7 +25,6 @@ _TOP = 0.99
 _MOST_ROWS = 1e9
 
 
-@documented
 class PowerDisplay(Display):
     """Large-sample power against the effect or the number of rows.
 
@@ -43,7 +41,10 @@ class PowerDisplay(Display):
 
     Attributes
     ----------
-    $drawn_
+    ax_ : matplotlib Axes
+        Where it was drawn.
+    figure_ : matplotlib Figure
+        The figure that holds ``ax_``.
 
     See Also
     --------
@@ -68,7 +69,6 @@ class PowerDisplay(Display):
         self.title = title
 
     @classmethod
-    @documented
     def from_estimator(
         cls,
         estimator: BaseTest,
@@ -96,7 +96,8 @@ class PowerDisplay(Display):
             fitted, or enough for a power near 1.
         alpha : float, default=0.05
             The level.
-        $ax
+        ax : matplotlib Axes, default=None
+            Where to draw; None makes a new figure.
 
         Returns
         -------

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._estimators.docstrings import documented
 from .._estimators.pca import RankPCA
 from .._input.arguments import check_fraction
 from .._linalg import Array
@@ -17,7 +16,6 @@ if TYPE_CHECKING:
 _MOST_AXES = 30  # with more in view, the elbow is lost at the left edge
 
 
-@documented
 class ScreeDisplay(Display):
     """Each axis' share, and beside it the cumulative share with a pointwise confidence band.
 
@@ -39,7 +37,10 @@ class ScreeDisplay(Display):
 
     Attributes
     ----------
-    $drawn_
+    ax_ : matplotlib Axes
+        Where it was drawn.
+    figure_ : matplotlib Figure
+        The figure that holds ``ax_``.
     panels_ : list of matplotlib Axes
         Those of each share, which is ``ax_``, and of the cumulative one.
 
@@ -84,7 +85,6 @@ class ScreeDisplay(Display):
         self.threshold = threshold
 
     @classmethod
-    @documented
     def from_estimator(
         cls, estimator: RankPCA, *, confidence_level: float = 0.95, ax: "Axes | None" = None
     ) -> "ScreeDisplay":
@@ -96,7 +96,8 @@ class ScreeDisplay(Display):
             Fitted.
         confidence_level : float, default=0.95
             The coverage at each number of components.
-        $ax
+        ax : matplotlib Axes, default=None
+            Where to draw; None makes a new figure.
 
         Returns
         -------
@@ -170,8 +171,8 @@ def _threshold(pca: RankPCA) -> Array | None:
 
 def _band(pca: RankPCA, level: float) -> tuple[Array, Array]:
     """Return intervals for the cumulative shares, moved by the bias of the eigenvalues."""
-    errors, space = pca._errors, pca._calibration.fitted.space
-    least = np.arange(1, space.k) / space.n_eigenvalues
+    errors, setting = pca._errors, pca._calibration.fitted.setting
+    least = np.arange(1, setting.k) / setting.n_eigenvalues
     low, high = errors.share_ends(*errors.cumulative_log_odds(), level)
     last = np.nan if np.isnan(low[-1]) else 1.0
     return np.append(low.clip(least), last), np.append(high.clip(least), last)

@@ -7,13 +7,13 @@ from scipy.linalg import qr
 
 from .._input.table import Table
 from .._linalg import Array, triangle
-from .blocks import slices
+from .chunking import chunks
 from .coordinates import describe_columns
-from .rows import MAX_DISTANCE, check_scales, check_size, on_one_line, too_far_out
+from .shape_existence import MAX_DISTANCE, check_scales, check_size, on_one_line, too_far_out
 
 
 @dataclass(frozen=True)
-class Span:
+class OrthonormalCoordinates:
     """The map ``x = origin + scale * (basis @ y)`` from coordinates y to a row x.
 
     Unlike working coordinates it keeps angles, as a ridge needs.
@@ -35,7 +35,9 @@ class Span:
         return inside.T, np.maximum((scaled**2).sum(1) - (inside**2).sum(1), 0.0)
 
 
-def find_span(table: Table, centre: Array | None, standardize: bool) -> tuple[Span, Array]:
+def find_span(
+    table: Table, centre: Array | None, standardize: bool
+) -> tuple[OrthonormalCoordinates, Array]:
     """Return the span of a table's rows, about ``centre`` if known, and the rows (k, n) in it."""
     check_size(table)
     X, columns = table.rows, table.columns
@@ -64,13 +66,13 @@ def find_span(table: Table, centre: Array | None, standardize: bool) -> tuple[Sp
     basis, rows = _orthonormalize(scaled, constant)
     if len(rows) < 2:
         raise on_one_line(len(rows), f"{columns.listed(~constant)} are linearly dependent")
-    return Span(origin, scale, basis, constant), rows
+    return OrthonormalCoordinates(origin, scale, basis, constant), rows
 
 
 def column_spreads(X: Array, eps: Array) -> tuple[Array, Array]:
     """Return each column's median and robust spread, working on a few columns at a time."""
     median, spread = np.empty((2, X.shape[1]))
-    for part in slices(X.shape[1], len(X)):
+    for part in chunks(X.shape[1], len(X)):
         columns = np.array(X[:, part].T, dtype=np.float64, order="C")
         median[part], _, spread[part] = describe_columns(columns, eps[part])
     return median, spread

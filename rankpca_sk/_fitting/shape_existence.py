@@ -11,7 +11,7 @@ from .._input.columns import Columns
 from .._input.table import Table
 from .._linalg import Array
 from .._wording import count
-from .blocks import extent
+from .chunking import extent
 from .coordinates import WorkingCoordinates, find_coordinates
 from .shape import FittedShape
 from .solver import OUT_OF_ITERATIONS, SINGULAR

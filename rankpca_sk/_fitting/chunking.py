@@ -11,13 +11,13 @@ _SUBSAMPLE_VALUES = 2**17
 _UNTHREADED_PRODUCT = 2**18  # multiplications, up to which OpenBLAS starts no threads
 
 
-def blocks(n_rows: int, n_columns: int) -> list[slice]:
+def row_chunks(n_rows: int, n_columns: int) -> list[slice]:
     """Split the rows into consecutive blocks.
 
     numpy works through them in turn, as the interpreter lock makes threads slower.
     """
     step = 16 * (_BLOCK_VALUES // (16 * n_columns))
-    if n_columns >= WIDE:  # the products dominate, and they like long blocks
+    if n_columns >= WIDE:  # the products dominate, and they like long row_chunks
         step = _PRODUCT_ROWS
     elif n_rows * n_columns <= _SUBSAMPLE_VALUES:
         # Threads gain nothing here, and would spin for long after, beside the compiled passes.
@@ -28,7 +28,7 @@ def blocks(n_rows: int, n_columns: int) -> list[slice]:
 def extent(rows: Array) -> float:
     """Return the largest absolute entry of rows (..., k, n), or NaN if there is one."""
     largest = 0.0
-    for block in blocks(rows.shape[-1], rows.shape[-2]):
+    for block in row_chunks(rows.shape[-1], rows.shape[-2]):
         part = rows[..., block]
         largest = max(float(part.max()), -float(part.min()), largest)
         if largest != largest:
@@ -47,7 +47,7 @@ def subsample(n_rows: int, size: int) -> Array | slice:
     return np.sort(np.random.default_rng(0).choice(n_rows, size, replace=False, shuffle=False))
 
 
-def slices(n_items: int, values_each: int) -> list[slice]:
+def chunks(n_items: int, values_each: int) -> list[slice]:
     """Split items, such as a wide table's columns, into runs of a few hundred kilobytes."""
     step = max(1, _BLOCK_VALUES // values_each)
     return [slice(start, start + step) for start in range(0, n_items, step)]

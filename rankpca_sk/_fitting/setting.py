@@ -8,11 +8,11 @@ from .._input.arguments import check_integer
 from .._input.columns import Columns
 from .._linalg import Array
 from .coordinates import WorkingCoordinates
-from .rows import describe_span
+from .shape_existence import describe_span
 
 
 @dataclass(frozen=True)
-class Space:
+class Setting:
     """The columns, the number of axes, and which kind of PCA is meant."""
 
     columns: Columns
@@ -30,7 +30,7 @@ class Space:
         columns: Columns,
         standardize: bool,
         groups: tuple[str, ...],
-    ) -> "Space":
+    ) -> "Setting":
         """Describe the span of a table's rows."""
         p, k = coordinates.embed.shape
         if k == p:

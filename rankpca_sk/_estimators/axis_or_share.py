@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from .._fitting.options import Params
-from .._fitting.space import Space
+from .._fitting.setting import Setting
 from .._hypotheses.axis import Axis
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.share import Share
@@ -46,12 +46,17 @@ class AxisOrShareTest(BaseTest):
 
 
 def axis_or_share(
-    space: Space, params: Params, for_axis: object, for_share: object, wald: bool = False
+    setting: Setting, params: Params, for_axis: object, for_share: object, wald: bool = False
 ) -> Hypothesis:
     """Return what ``hypothesis`` names, under the constraint given for it."""
     p = params
     if check_option("hypothesis", p["hypothesis"], tuple(_OWN)) == "eigenvector":
-        return Axis.of(space, p["direction"], p["component"], for_axis, p["check_order"], wald)
+        return Axis.of(setting, p["direction"], p["component"], for_axis, p["check_order"], wald)
     return Share.of(
-        space, p["n_components"], p["proportion"], p["alternative"], for_share, p["bias_correction"]
+        setting,
+        p["n_components"],
+        p["proportion"],
+        p["alternative"],
+        for_share,
+        p["bias_correction"],
     )
