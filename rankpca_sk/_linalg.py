@@ -23,16 +23,14 @@ def diagonal(a: Array) -> Array:
 
 def squared_norms(columns: Array) -> Array:
     """Return the squared length of each column: (..., k, n) to (..., n)."""
-    norms: Array = np.einsum("...kn,...kn->...n", columns, columns)
-    return norms
+    return np.asarray(np.einsum("...kn,...kn->...n", columns, columns))
 
 
 def weighted_outer(columns: Array, weights: Array) -> Array:
     """Return Σ w zz' over the columns z (batch, k, n), for weights (batch, n)."""
     # BLAS's symmetric product does half the work, but is the slower one for small k.
     if columns.shape[1] < WIDE or weights.min() < 0:
-        outer: Array = (columns * weights[:, None]) @ transpose(columns)
-        return outer
+        return np.asarray((columns * weights[:, None]) @ transpose(columns))
     scaled = columns * np.sqrt(weights)[:, None]
     return np.asarray(scaled @ transpose(scaled))
 
@@ -67,8 +65,10 @@ def _polished(a: Array, u: Array, s: Array, v: Array) -> Array:
     u = np.where(sizes < 1e-2 * s, a @ v / s, u)
     rows = np.flatnonzero(sizes)
     if len(rows) == len(s):
-        scaled, ratio = a[rows] / sizes[rows], s / sizes[rows]
-        if (condition := np.linalg.cond(scaled)) < 1e8:
+        scaled = a[rows] / sizes[rows]
+        condition = np.linalg.cond(scaled)
+        if condition < 1e8:
+            ratio = s / sizes[rows]
             inverse = np.linalg.solve(scaled.T, v)
             u[rows] = np.where(ratio * condition**2 < 1e-2, inverse * ratio, u[rows])
     return u
@@ -83,9 +83,11 @@ def complete_basis(columns: Array) -> Array:
     """Extend (batch, k, r) columns to orthonormal bases whose first r span them."""
     # Reflecting each column onto its largest entry keeps the digits of the small ones.
     size, k, r = columns.shape
-    batch, left = np.arange(size), np.abs(columns)
+    batch = np.arange(size)
+    magnitudes = np.abs(columns)
     if r == 1:
-        pivot, mirror = left[..., 0].argmax(-1), columns[..., 0].copy()
+        pivot = magnitudes[..., 0].argmax(-1)
+        mirror = columns[..., 0].copy()
         length = np.hypot.reduce(mirror, axis=1) + 1e-300
         mirror[batch, pivot] += np.copysign(length, mirror[batch, pivot])
         mirror /= np.hypot.reduce(mirror, axis=1, keepdims=True)
@@ -94,8 +96,9 @@ def complete_basis(columns: Array) -> Array:
         return basis
     turn = np.full((size, k), r)
     for j in range(r):
-        pivot = left[..., j].argmax(-1)
-        turn[batch, pivot], left[batch, pivot] = j, -1.0
+        pivot = magnitudes[..., j].argmax(-1)
+        turn[batch, pivot] = j
+        magnitudes[batch, pivot] = -1.0  # no row is a pivot twice
     order = batch[:, None], turn.argsort(-1)
     basis = np.empty((size, k, k))
     basis[order] = np.linalg.qr(columns[order], mode="complete")[0]
@@ -105,8 +108,7 @@ def complete_basis(columns: Array) -> Array:
 def align(basis: Array, target: Array) -> Array:
     """Rotate orthonormal columns within their span to lie closest to ``target``."""
     u, _, vt = np.linalg.svd(transpose(basis) @ target)
-    aligned: Array = basis @ u @ vt
-    return aligned
+    return np.asarray(basis @ u @ vt)
 
 
 def inverse_form(matrix: Array, vector: Array, floor: Array | float) -> tuple[Array, Array]:
@@ -126,8 +128,7 @@ def flip_signs(rows: Array) -> Array:
     for j, row in enumerate(rows):
         sizes = np.abs(row)
         signs[j] = np.sign(row[np.argmax(sizes >= (1 - 1e-6) * sizes.max())])
-    flipped: Array = rows * signs
-    return flipped
+    return np.asarray(rows * signs)
 
 
 def spherical(rng: np.random.Generator, distances: Array, size: int, k: int) -> Array:

@@ -43,9 +43,9 @@ class RadialTable:
         logs = _log_mass(log_density, power, t)
         if not np.isfinite(logs.max()):
             return None
-        inside = np.flatnonzero(logs > logs.max() - _NEGLIGIBLE)
-        if max(logs[0], logs[-1]) > logs.max() - 12:
+        if max(logs[0], logs[-1]) > logs.max() - 12:  # the mass has not died out at an end
             return None
+        inside = np.flatnonzero(logs > logs.max() - _NEGLIGIBLE)
         return np.linspace(t[max(inside[0] - 1, 0)], t[min(inside[-1] + 1, len(t) - 1)], 40_001)
 
     def _log_moment(self, log_density: Callable[[Array], Array], power: int) -> float:

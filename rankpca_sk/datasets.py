@@ -1,5 +1,6 @@
 """Simulated data."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._input.arguments import RandomState, check_shape
@@ -38,5 +39,4 @@ def make_elliptical(
     (100, 3)
     """
     factor = check_shape(shape)
-    X: Array = _as_law(law).sample(n_samples, len(factor), random_state) @ factor.T
-    return X
+    return np.asarray(_as_law(law).sample(n_samples, len(factor), random_state) @ factor.T)

@@ -77,7 +77,8 @@ class Law(Value, ABC):
         ndarray of shape (n_samples, n_features)
             The rows.
         """
-        n, k = check_integer("n_samples", n_samples, 1), check_integer("n_features", n_features, 1)
+        n = check_integer("n_samples", n_samples, 1)
+        k = check_integer("n_features", n_features, 1)
         rows = self._draw(np.random.default_rng(draw_seed(random_state)), 1, n, k)
         return np.ascontiguousarray(rows[0].T)
 
@@ -105,7 +106,8 @@ class PowerExponential(Law):
 
     def kurtosis(self, n_features: int) -> float:
         """Return the kurtosis κ."""
-        k, power = n_features, self._power()
+        k = n_features
+        power = self._power()
         ratio = special.poch((k + 2) / power, 2 / power) / special.poch(k / power, 2 / power)
         return float(k / (k + 2) * ratio - 1)
 
@@ -188,7 +190,8 @@ class Student(Law):
 
     def weight(self, distance: ArrayLike, n_features: int) -> Array:
         """Return (k + df) r² / (df + r²)."""
-        r, df = np.asarray(distance, dtype=np.float64), self._df()
+        r = np.asarray(distance, dtype=np.float64)
+        df = self._df()
         return np.asarray((n_features + df) * (r / np.hypot(r, math.sqrt(df))) ** 2)
 
     def _distances(self, rng: np.random.Generator, size: tuple[int, int], k: int) -> Array:
@@ -246,7 +249,8 @@ class RadialLaw(Law):
 
     def weight(self, distance: ArrayLike, n_features: int) -> Array:
         """Return -r f'(r) / f(r), by a central difference."""
-        r, step = np.asarray(distance, dtype=np.float64), 1e-5
+        r = np.asarray(distance, dtype=np.float64)
+        step = 1e-5  # in log r
         inner, outer = (self._log_density(r * math.exp(s)) for s in (-step, step))
         with np.errstate(invalid="ignore"):
             slope = (inner - outer) / (2 * step)
@@ -290,8 +294,10 @@ def _as_law(law: Any) -> Law:
         if law == "normal":
             return Normal()
         if family := parse_family("t1" if law == "cauchy" else law):
-            return Student(family[1]) if family[0] == "t" else PowerExponential(family[1])
-    raise (ValueError if isinstance(law, str) else TypeError)(
+            letter, number = family
+            return Student(number) if letter == "t" else PowerExponential(number)
+    error = ValueError if isinstance(law, str) else TypeError
+    raise error(
         "law must be 'normal', 'cauchy', a name such as 't5' or 'e2', or an instance from "
         f"rankpca_sk.laws; got {law!r}."
     )

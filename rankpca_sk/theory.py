@@ -61,7 +61,8 @@ class Parameter:
     @classmethod
     def from_scatter(cls, location: ArrayLike, scatter: ArrayLike) -> "Parameter":
         """Return the point with a centre (k,) and a scatter matrix (k, k) or diagonal."""
-        centre, factor = as_numbers("location", location), check_shape(scatter)
+        centre = as_numbers("location", location)
+        factor = check_shape(scatter)
         k = len(factor)
         if centre.shape != (k,) or k > _MAX_FEATURES:
             raise ValueError(
@@ -89,7 +90,8 @@ def _jacobian(values: Array) -> Array:
 
 def _rotations(point: Parameter) -> tuple[Array, Array, Array]:
     """Return G (k², pairs), whose columns turn axis j toward axis h, with j and h."""
-    axes, identity = point.eigenvectors, np.eye(len(point.location))
+    axes = point.eigenvectors
+    identity = np.eye(len(axes))
     pairs = list(combinations(range(len(axes)), 2))
     turns = [np.kron(identity[j], axes[:, h]) - np.kron(identity[h], axes[:, j]) for j, h in pairs]
     first, second = np.array(pairs).T
@@ -127,14 +129,16 @@ def central_sequence(X: ArrayLike, parameter: Parameter, law: str | Law = "norma
     >>> central_sequence([[1, 2], [-1, -2]], point).shape
     (8,)
     """
-    rows, density = as_numbers("X", X), _as_law(law)
-    values, axes, k = parameter.eigenvalues, parameter.eigenvectors, len(parameter.location)
+    rows = as_numbers("X", X)
+    law = _as_law(law)
+    values, axes = parameter.eigenvalues, parameter.eigenvectors
+    k = len(parameter.location)
     if rows.ndim != 2 or rows.shape[1] != k or not len(rows):
         raise ValueError(f"X must have shape (n_samples, {k}); got {rows.shape}.")
     z = (rows - parameter.location) @ axes / np.sqrt(values)
     d = np.maximum(np.linalg.norm(z, axis=1), 1e-150)
     signs = z / d[:, None]
-    weights = density.weight(d * _median_distance(density, k) / np.sqrt(parameter.sigma2), k)
+    weights = law.weight(d * _median_distance(law, k) / np.sqrt(parameter.sigma2), k)
     scatter = (signs.T * weights) @ signs
     turns, j, h = _rotations(parameter)
     blocks = [
@@ -143,8 +147,7 @@ def central_sequence(X: ArrayLike, parameter: Parameter, law: str | Law = "norma
         _jacobian(values) @ (np.diag(scatter) / values) / 2,
         turns @ ((values[j] - values[h]) / np.sqrt(values[j] * values[h]) * scatter[j, h]) / 2,
     ]
-    central: Array = np.concatenate(blocks) / np.sqrt(len(rows))
-    return central
+    return np.asarray(np.concatenate(blocks) / np.sqrt(len(rows)))
 
 
 def information_matrix(parameter: Parameter, law: str | Law = "normal") -> Array:
@@ -170,15 +173,18 @@ def information_matrix(parameter: Parameter, law: str | Law = "normal") -> Array
     >>> int(np.linalg.matrix_rank(gamma))
     5
     """
-    density, sigma2 = _as_law(law), parameter.sigma2
-    values, axes, k = parameter.eigenvalues, parameter.eigenvectors, len(parameter.location)
-    score, median = density.optimal_score(), _median_distance(density, k)
+    law = _as_law(law)
+    sigma2, values, axes = parameter.sigma2, parameter.eigenvalues, parameter.eigenvectors
+    k = len(parameter.location)
+    score = law.optimal_score()
+    median = _median_distance(law, k)
     for_shape = score.information(k)
     for_location = integrate(
-        lambda u: (score(u, k) * median / density.distance_quantile(u, k)) ** 2,
-        f"The information for location of {density!r}",
+        lambda u: (score(u, k) * median / law.distance_quantile(u, k)) ** 2,
+        f"The information for location of {law!r}",
     )
-    jacobian, (turns, j, h) = _jacobian(values), _rotations(parameter)
+    jacobian = _jacobian(values)
+    turns, j, h = _rotations(parameter)
     efficacy = for_shape / (k * (k + 2))
     gamma: Array = block_diag(
         for_location / (k * sigma2) * (axes / values) @ axes.T,
@@ -214,10 +220,8 @@ def eigenvector_tangent(parameter: Parameter, component: int = 0) -> Array:
     if not -k <= check_integer("component", component) < k:
         raise ValueError(f"component must be between 0 and {k - 1}; got {component}.")
     turns, j, h = _rotations(parameter)
-    tangent: Array = block_diag(
-        np.eye(2 * k), turns[:, (j != component % k) & (h != component % k)]
-    )
-    return tangent
+    leaves_axis = (j != component % k) & (h != component % k)
+    return np.asarray(block_diag(np.eye(2 * k), turns[:, leaves_axis]))
 
 
 def eigenvalue_tangent(parameter: Parameter, n_components: int, proportion: float) -> Array:
@@ -248,8 +252,7 @@ def eigenvalue_tangent(parameter: Parameter, n_components: int, proportion: floa
         raise ValueError(f"n_components must be below {k}; got {n_components}.")
     contrast = check_fraction("proportion", proportion) - (np.arange(k) < n_components)
     free = null_space((_jacobian(parameter.eigenvalues) @ contrast)[None])
-    tangent: Array = block_diag(np.eye(k + 1), free, _rotations(parameter)[0])
-    return tangent
+    return np.asarray(block_diag(np.eye(k + 1), free, _rotations(parameter)[0]))
 
 
 def most_stringent_statistic(
@@ -280,12 +283,8 @@ def most_stringent_statistic(
     """
     delta, gamma = as_numbers("central", central), as_numbers("information", information)
     free = as_numbers("tangent", tangent)
-    if (
-        delta.ndim != 1
-        or gamma.shape != delta.shape * 2
-        or free.ndim != 2
-        or len(free) != len(delta)
-    ):
+    p = delta.size
+    if delta.shape != (p,) or gamma.shape != (p, p) or free.shape[:-1] != (p,):
         raise ValueError(
             "central, information and tangent must have shapes (p,), (p, p) and (p, m); got "
             f"{delta.shape}, {gamma.shape} and {free.shape}."

@@ -4,6 +4,7 @@ Each tile of rows is centred, whitened and summed while it is in the cache. The 
 threads take are fixed, and are added up in order, so no number depends on the threads.
 """
 
+import math
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -84,7 +85,8 @@ def _run_chunks(
         for start in range(chunk * _CHUNK, min((chunk + 1) * _CHUNK, n), _TILE):
             size = min(_TILE, n - start)
             for j in range(len(rows)):
-                column, middle = rows[j, start : start + size], location[j]
+                column = rows[j, start : start + size]
+                middle = location[j]
                 for i in range(size):
                     centred[j, i] = column[i] - middle
                 for i in range(size, _TILE):  # the last tile's spare places must add nothing
@@ -92,19 +94,19 @@ def _run_chunks(
             _whiten_tile(whitener, used, centred, z, squares)
 
             for a in range(len(per_row)):
-                own = per_row[a, start : start + size]
+                entries = per_row[a, start : start + size]
                 if task == _WHITEN:
                     for i in range(size):
-                        own[i] = z[a, i]
+                        entries[i] = z[a, i]
                 elif task == _DISTANCES:
                     for i in range(size):
-                        own[i] = squares[i]
+                        entries[i] = squares[i]
                 elif task == _WEIGHTED:
                     for i in range(size):
-                        roots[i] = np.sqrt(own[i])
+                        roots[i] = np.sqrt(entries[i])
                 else:
                     for i in range(size):
-                        own[i] = roots[i] = 1.0 / np.sqrt(max(squares[i], least))
+                        entries[i] = roots[i] = 1.0 / np.sqrt(max(squares[i], least))
             if task >= _WEIGHTED:
                 _add_tile(z, roots, sums[chunk])
 
@@ -119,7 +121,7 @@ def n_threads() -> int:
     """Return as many threads as BLAS may use now, which threadpoolctl and joblib limit."""
     if threading.current_thread() is not threading.main_thread():
         return 1  # a worker thread of joblib or Dask has its share of the cores already
-    return int(min((own["num_threads"] for own in _blas().info()), default=1))
+    return int(min((library["num_threads"] for library in _blas().info()), default=1))
 
 
 @cache
@@ -134,17 +136,20 @@ def _run(
 ) -> tuple[Array, Array]:
     """Run a task on a batch of one, and return Σ w zz' (1, m, m) and Σu (1, m, 1)."""
     _, m, k = whitener.shape
-    padded, rotation = np.zeros((m, -(-k // 4) * 4)), np.eye(m)
-    padded[:, :k] = whitener[0]
-    if task != _WHITEN:
+    padded = np.zeros((m, 4 * math.ceil(k / 4)))  # the tiles take four columns at a time
+    if task == _WHITEN:
+        rotation = np.eye(m)
+        padded[:, :k] = whitener[0]
+    else:
         # A triangular whitener takes half the work, and differs only by a rotation of the sums.
         q, r = np.linalg.qr(whitener[0, :, ::-1])
-        rotation, padded[:, :k] = q[:, ::-1], r[::-1, ::-1]
+        rotation = q[:, ::-1]
+        padded[:, :k] = r[::-1, ::-1]
     used = k - (padded[:, k - 1 :: -1] != 0).argmax(1)
-    sums = np.zeros((-(-rows.shape[-1] // _CHUNK), m, padded.shape[1] + 1))
+    sums = np.zeros((math.ceil(rows.shape[-1] / _CHUNK), m, padded.shape[1] + 1))
     arguments = (task, rows[0], location[0, :, 0].copy(), padded, used, per_row, sums, least)
     n_workers = n_threads()
-    step = -(-len(sums) // (8 * n_workers))
+    step = math.ceil(len(sums) / (8 * n_workers))
     pending = iter(range(0, len(sums), step))  # shared, so that a thread held up delays no other
 
     def work() -> None:

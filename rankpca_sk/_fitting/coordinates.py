@@ -49,8 +49,7 @@ class WorkingCoordinates:
     @property
     def loadings(self) -> Array:
         """The map (p, k) from working coordinates to those of the PCA."""
-        loadings: Array = self.units[:, None] * self.embed
-        return loadings
+        return np.asarray(self.units[:, None] * self.embed)
 
     def basis(self) -> Array:
         """Return an orthonormal basis (p, k) of the span, exactly 0 on constant columns."""
@@ -63,16 +62,15 @@ class WorkingCoordinates:
     def rows(self, X: Array) -> Array:
         """Return the rows of X (n, p) in working coordinates, as (1, k, n)."""
         # Ordinary scales can go into the matrix, which saves a pass over the rows.
-        plain = all(1 / _PLAIN_UNITS < scale < _PLAIN_UNITS for scale in self.scale.tolist())
-        scale = self.scale if plain else 1.0
-        project, origin = self.project / scale, (self.origin * scale)[:, None]
         with np.errstate(over="ignore", invalid="ignore"):  # the caller checks
-            return whiten((X if plain else X / self.scale).T[None], origin[None], project[None])
+            if all(1 / _PLAIN_UNITS < scale < _PLAIN_UNITS for scale in self.scale.tolist()):
+                origin = self.origin * self.scale
+                return whiten(X.T[None], origin[None, :, None], (self.project / self.scale)[None])
+            return whiten((X / self.scale).T[None], self.origin[None, :, None], self.project[None])
 
     def point(self, y: Array) -> Array:
         """Return the point (p,) with working coordinates y (k,), in the data's units."""
-        point: Array = (self.origin + self.embed @ y) * self.scale
-        return point
+        return np.asarray((self.origin + self.embed @ y) * self.scale)
 
     def whitened(self, location: Array, whitener: Array) -> "WorkingCoordinates":
         """Return the coordinates ``whitener @ (y - location)``, for y in these."""
@@ -105,7 +103,8 @@ def _build(X: Array, eps: Array, standardize: bool) -> WorkingCoordinates:
     constant = spread == 0
     size = np.where(constant, np.abs(median), spread)
     scale = np.ldexp(1.0, np.frexp(np.clip(size, 1e-301, 1e301))[1])
-    median, spread = median / scale, np.where(constant, 1.0, spread / scale)
+    median = median / scale
+    spread = np.where(constant, 1.0, spread / scale)
 
     varying = np.flatnonzero(~constant) if np.count_nonzero(constant) else slice(None)
     with np.errstate(over="ignore"):
@@ -126,14 +125,16 @@ def _build(X: Array, eps: Array, standardize: bool) -> WorkingCoordinates:
         factor, inverse = factor * typical, inverse / typical
     median[varying] += mean
 
-    embed, project, dependent = factor, inverse, np.zeros(p, bool)
+    embed, project = factor, inverse
+    dependent = np.zeros(p, bool)
     if len(kept) < p:
         embed, project = np.zeros((p, len(kept))), np.zeros((len(kept), p))
-        own = np.arange(p)[varying][kept]
-        embed[varying], project[:, own] = relations @ factor, inverse
+        kept_columns = np.arange(p)[varying][kept]
+        embed[varying] = relations @ factor
+        project[:, kept_columns] = inverse
         if len(kept) < len(z):
             dependent[varying] = True
-            dependent[own] = np.count_nonzero(relations, axis=0) > 1
+            dependent[kept_columns] = np.count_nonzero(relations, axis=0) > 1
     units = 1 / spread if standardize else _common_units(scale, constant)
     return WorkingCoordinates(scale, units, median, embed, project, constant, dependent)
 

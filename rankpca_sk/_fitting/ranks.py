@@ -53,7 +53,8 @@ def log_distance_density(squares: Array, k: int) -> Array:
     window as if each run of them were one row.
     """
     size, n = squares.shape
-    logs, copies = np.log(squares) / 2, np.ones((size, 1))
+    logs = np.log(squares) / 2
+    copies = np.ones((size, 1))  # the mean length of the run of ties that a row is in
     apart = np.diff(logs) > _tie_tolerance(n)
     for b in np.flatnonzero(~apart.all(-1)):
         starts = np.concatenate([[0], np.flatnonzero(apart[b]) + 1])
@@ -69,7 +70,8 @@ def log_distance_density(squares: Array, k: int) -> Array:
     density: Array = mass / np.maximum(spacing, 1e-6 * mass)
     # On a lattice, distances also cluster without being equal, and the estimate explodes.
     # Such rows are credited with no more than the normal law's density.
-    if (lattice := copies[:, 0] >= 2).any():
+    lattice = copies[:, 0] >= 2
+    if lattice.any():
         u = special.expit(np.linspace(-1, 1, 200) * np.log(n))
         x = special.gammaincinv(k / 2, u)
         normal = np.interp((step + 1) / n, u, 2 * x * stats.gamma.pdf(x, k / 2))
@@ -83,8 +85,7 @@ def _extrapolate(x: Array, knots: Array, values: Array) -> Array:
         return np.full(len(x), values[0])
     slopes = np.diff(values) / np.diff(knots)
     below, above = np.minimum(x - knots[0], 0), np.maximum(x - knots[-1], 0)
-    spread: Array = np.interp(x, knots, values) + slopes[0] * below + slopes[-1] * above
-    return spread
+    return np.asarray(np.interp(x, knots, values) + slopes[0] * below + slopes[-1] * above)
 
 
 def cross_information(density: Array, table: Array, k: int) -> Array:

@@ -23,54 +23,48 @@ class Spectrum:
     @property
     def roots(self) -> Array:
         """The square roots of the eigenvalues."""
-        roots: Array = np.sqrt(self.values)
-        return roots
+        return np.asarray(np.sqrt(self.values))
 
     @property
     def factor(self) -> Array:
         """The factor BΛ^½, (batch, p, k)."""
-        factor: Array = self.axes * self.roots[:, None, :]
-        return factor
+        return np.asarray(self.axes * self.roots[:, None, :])
 
     @property
     def shares(self) -> Array:
         """Each axis' share of the total."""
-        shares: Array = self.values / self.values.sum(-1, keepdims=True)
-        return shares
+        return np.asarray(self.values / self.values.sum(-1, keepdims=True))
 
     def unit_determinant(self) -> Array:
         """Return the shapes (batch, p, p) whose k eigenvalues multiply to 1."""
         size = np.exp(np.log(self.values).sum(-1) / (2 * self.values.shape[-1]))
         factor = self.factor / size[:, None, None]
-        shape: Array = factor @ transpose(factor)
-        return shape
+        return np.asarray(factor @ transpose(factor))
 
     def separation(self, axes: slice) -> Array:
         """Return |λ_j - λ_h| / √(λ_j λ_h) for all h and these j, (batch, k, r)."""
         ratio = self.roots[:, :, None] / self.roots[:, None, axes]
-        separation: Array = np.abs(ratio - 1 / ratio)
-        return separation
+        return np.asarray(np.abs(ratio - 1 / ratio))
 
     def gaps(self) -> Array:
         """Return log(λ_j / λ_{j+1}) over its standard deviation, (batch, k - 1)."""
         # Each log λ has variance 2, and they are uncorrelated.
-        gaps: Array = -np.diff(np.log(self.values)) / 2
-        return gaps
+        return np.asarray(-np.diff(np.log(self.values)) / 2)
 
-    def axis_covariance(self, j: int, own: slice) -> Array:
-        """Return the covariance (batch, p, p) of axis j's move out of the span of ``own``."""
-        spread = self._axis_spread(j, own)
+    def axis_covariance(self, j: int, block: slice) -> Array:
+        """Return the covariance (batch, p, p) of axis j's move out of the span of ``block``."""
+        spread = self._axis_spread(j, block)
         return np.asarray(spread @ transpose(spread))
 
     def loading_variances(self, j: int) -> Array:
         """Return the variance of each entry of axis j, (batch, p)."""
         return np.asarray((self._axis_spread(j, slice(j, j + 1)) ** 2).sum(-1))
 
-    def _axis_spread(self, j: int, own: slice) -> Array:
+    def _axis_spread(self, j: int, block: slice) -> Array:
         # Axis j moves toward axis h by V_jh / (λ_j - λ_h). The entries V_jh are
         # uncorrelated, with variances λ_j λ_h.
         separation = np.maximum(self.separation(slice(j, j + 1)), 1e-15)
-        separation[:, own] = np.inf
+        separation[:, block] = np.inf
         return np.asarray(self.axes / transpose(separation))
 
 
@@ -89,8 +83,7 @@ class Correlation(Spectrum):
     def matrix(self) -> Array:
         """R itself, (batch, p, p)."""
         factor = self.factor
-        matrix: Array = factor @ transpose(factor)
-        return matrix
+        return np.asarray(factor @ transpose(factor))
 
     def covariance(self, c: Array, b: Array) -> Array:
         """Return the covariance (batch, m, m) of the m forms c_a'R b_a.
@@ -103,14 +96,13 @@ class Correlation(Spectrum):
         scales = (c * rb + b * rc) / 2
         mixed = transpose(c) @ rb
         cross = 2 * transpose(rc * rb) @ scales
-        covariance: Array = (
+        return np.asarray(
             (transpose(c) @ rc) * (transpose(b) @ rb)
             + mixed * transpose(mixed)
             - cross
             - transpose(cross)
             + 2 * transpose(scales) @ (r * r) @ scales
         )
-        return covariance
 
     def variances(self, c: Array, b: Array) -> Array:
         """Return the diagonal (batch, m) of :meth:`covariance`. ``b`` may be one column."""
@@ -131,27 +123,27 @@ class Correlation(Spectrum):
 
     def gaps(self) -> Array:
         """Return log(λ_j / λ_{j+1}) over its standard deviation, (batch, k - 1)."""
-        logs = self.value_covariance() / self.values[:, :, None] / self.values[:, None, :]
-        own = diagonal(logs)
-        variance = own[:, 1:] + own[:, :-1] - 2 * logs.diagonal(1, -2, -1)
-        gaps: Array = 2 * super().gaps() / np.sqrt(np.maximum(variance, 1e-30))
-        return gaps
+        log_covariance = self.value_covariance() / self.values[:, :, None] / self.values[:, None, :]
+        variances = diagonal(log_covariance)
+        gap_variances = variances[:, 1:] + variances[:, :-1] - 2 * log_covariance.diagonal(1, 1, 2)
+        # The base class has divided by 2, the standard deviation for a shape.
+        return np.asarray(2 * super().gaps() / np.sqrt(np.maximum(gap_variances, 1e-30)))
 
-    def axis_covariance(self, j: int, own: slice) -> Array:
-        """Return the covariance (batch, p, p) of axis j's move out of the span of ``own``."""
-        resolvent = self._resolvent(j, own)
+    def axis_covariance(self, j: int, block: slice) -> Array:
+        """Return the covariance (batch, p, p) of axis j's move out of the span of ``block``."""
+        resolvent = self._resolvent(j, block)
         return self.covariance(resolvent, np.broadcast_to(self.axes[..., [j]], resolvent.shape))
 
     def loading_variances(self, j: int) -> Array:
         """Return the variance of each entry of axis j, (batch, p)."""
         return self.variances(self._resolvent(j, slice(j, j + 1)), self.axes[..., [j]])
 
-    def _resolvent(self, j: int, own: slice) -> Array:
+    def _resolvent(self, j: int, block: slice) -> Array:
         # The axis moves by (λ_j - R)⁺ dR β_j. With dependent columns that includes
         # the directions outside the span, whose eigenvalue is 0.
         value = self.values[:, j, None]
         gap = np.where(np.abs(value - self.values) < 1e-15, 1e-15, value - self.values)
-        gap[:, own] = np.inf
+        gap[:, block] = np.inf
         inside = (self.axes * (1 / gap - 1 / value)[:, None, :]) @ transpose(self.axes)
         return np.asarray(inside + np.eye(inside.shape[-1]) / value[..., None])
 

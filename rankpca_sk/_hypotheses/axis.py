@@ -76,7 +76,7 @@ class Axis(Hypothesis):
         r = len(given)
         if r >= setting.k or j + r > setting.k:
             raise ValueError(
-                f"direction has {r} rows, which must span some but not all of the {setting.k} axes, "
+                f"direction has {r} rows, which must span some, not all, of the {setting.k} axes, "
                 f"starting at component={j}. Give fewer rows or an earlier component."
             )
         if constraint is PUBLISHED:

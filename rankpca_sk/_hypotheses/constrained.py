@@ -20,25 +20,27 @@ def block_diagonal(values: Array, directions: Array) -> Constrained:
 
     The directions are in terms of the estimated axes, whose eigenvalues are ``values``.
     """
-    basis, r = complete_basis(directions), directions.shape[-1]
-    own_values, axes, rows = [], [], []
+    r = directions.shape[-1]
+    basis = complete_basis(directions)
+    variances, axes, rows = [], [], []
     for part in (basis[..., :r], basis[..., r:]):
         u, s, vt = svd(np.sqrt(values)[..., None] * part)
-        own_values.append(s**2)
+        variances.append(s**2)
         axes.append(part @ transpose(vt))
         rows.append(transpose(u))
     return Constrained(
-        np.concatenate(own_values, -1), np.concatenate(axes, -1), np.concatenate(rows, 1)
+        np.concatenate(variances, -1), np.concatenate(axes, -1), np.concatenate(rows, 1)
     )
 
 
-def gram_schmidt(values: Array, directions: Array, own: slice) -> Constrained:
+def gram_schmidt(values: Array, directions: Array, tested: slice) -> Constrained:
     """Keep the eigenvalues, and orthonormalize the other axes after the directions."""
     size, k = values.shape
-    order = np.concatenate([np.arange(k)[own], np.delete(np.arange(k), own)])
+    order = np.concatenate([np.arange(k)[tested], np.delete(np.arange(k), tested)])
     columns = np.tile(np.eye(k)[:, order], (size, 1, 1))
     columns[..., : directions.shape[-1]] = directions
-    basis, roots = complete_basis(columns), np.sqrt(values)
+    basis = complete_basis(columns)
+    roots = np.sqrt(values)
     matrix = transpose(basis) * roots[:, None, :] / roots[:, order, None]
     return Constrained(values[:, order], basis, matrix)
 
@@ -49,7 +51,7 @@ def crossings(values: Array, r: int, component: int) -> list[Array]:
     belongs_below = np.arange(outside.shape[-1]) >= component
     wrong = (outside > inside) == belongs_below
     sides = (wrong & belongs_below, wrong & ~belongs_below)
-    return [np.concatenate([w.any(2), w.any(1)], -1) for w in sides if w.any()]
+    return [np.concatenate([side.any(2), side.any(1)], -1) for side in sides if side.any()]
 
 
 def n_orders(marked: Array) -> Array:

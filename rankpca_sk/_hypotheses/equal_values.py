@@ -17,9 +17,9 @@ def equalized(values: Array, block: Array) -> Array:
 
 def block_df(block: Array, r: int = 0) -> Array:
     """Return the free entries of :func:`traceless`, and 1 for an empty block."""
-    m, first = block.sum(-1), block[:, :r].sum(-1)
-    df: Array = np.maximum(m * (m + 1) // 2 - 1 - first * (m - first), 1)
-    return df
+    m = block.sum(-1)
+    leading = block[:, :r].sum(-1)
+    return np.asarray(np.maximum(m * (m + 1) // 2 - 1 - leading * (m - leading), 1))
 
 
 def traceless(matrix: Array, block: Array, r: int = 0) -> Array:
@@ -27,8 +27,7 @@ def traceless(matrix: Array, block: Array, r: int = 0) -> Array:
 
     Entries that join one of the first r axes to a later one are left out.
     """
-    own = diagonal(matrix)
-    centred = matrix - equalized(own, block)[..., None] * np.eye(own.shape[-1])
+    centred = matrix - equalized(diagonal(matrix), block)[..., None] * np.eye(matrix.shape[-1])
     centred[:, :r, r:] = centred[:, r:, :r] = 0.0
     return np.asarray(centred * (block[:, :, None] & block[:, None, :]))
 
@@ -51,7 +50,8 @@ def equal_values(
 
 def equal_values_residual(factors: Array, r: int = 0) -> Array:
     """Return the blocks LL' over their mean eigenvalue, less I, for factors (1 + G, m, k)."""
-    matrix, block = factors @ transpose(factors), np.ones((1, factors.shape[1]), bool)
+    matrix = factors @ transpose(factors)
+    block = np.ones((1, factors.shape[1]), bool)
     relative = matrix / diagonal(matrix).mean(-1)[:, None, None]
     return traceless(relative, block, r).reshape(len(matrix), -1)
 
@@ -85,6 +85,7 @@ def correlation_block_moments(null: Spectrum, block: Array) -> tuple[Array, Arra
     leverage = diagonal(projector)
     h = projector**2 - leverage[:, :, None] * leverage[:, None, :] / m[:, None, None]
     nh = (r * r - 2 * value[:, None, None] * np.eye(r.shape[-1])) @ h
-    trace, df = nh.trace(0, 1, 2), block_df(block)
+    trace = nh.trace(0, 1, 2)
+    df = block_df(block)
     mean = np.maximum(df + trace, 1e-6)
     return value, mean, np.maximum(df + 2 * trace + (nh * transpose(nh)).sum((1, 2)), 1e-12)

@@ -1,6 +1,7 @@
 """Solve a test for the hypothesis at which it changes its mind, or for an effect."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -18,23 +19,25 @@ def solve_share(
     The search walks out from ``start`` in growing steps, so it meets the nearest
     crossing. ``start``, ``step`` and ``tol`` are on the logit scale.
     """
-    seen: dict[float, float] = {}
 
-    def at(log_odds: float) -> float:
-        if log_odds not in seen:
-            seen[log_odds] = excess(float(expit(log_odds)))
-        return seen[log_odds]
+    @cache  # brentq asks again for the ends of its bracket
+    def excess_at(log_odds: float) -> float:
+        return excess(float(expit(log_odds)))
 
     lowest = float(logit(least))
     here = min(max(start, lowest), _LARGEST_LOGIT)
-    upward = at(here) > 0
+    upward = excess_at(here) > 0
     while True:
-        there = min(here + step, _LARGEST_LOGIT) if upward else max(here - step, lowest)
+        if upward:
+            there = min(here + step, _LARGEST_LOGIT)
+        else:
+            there = max(here - step, lowest)
         if there == here:
             return 1.0 if upward else least
-        if (at(there) > 0) != upward:
-            return float(expit(brentq(at, here, there, xtol=tol, maxiter=500)))
-        here, step = there, 1.5 * step
+        if (excess_at(there) > 0) != upward:
+            return float(expit(brentq(excess_at, here, there, xtol=tol, maxiter=500)))
+        here = there
+        step *= 1.5
 
 
 def smallest_effect(power: Callable[[float], float], largest: float, target: float) -> float | None:

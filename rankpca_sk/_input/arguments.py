@@ -67,8 +67,10 @@ def check_real(name: str, value: Any, low: float = -math.inf, high: float = math
     if not low < float(value) < high:
         if high < math.inf:
             wanted = f"lie strictly between {low:g} and {high:g}"
+        elif low > -math.inf:
+            wanted = f"be finite and above {low:g}"
         else:
-            wanted = "be finite" + (f" and above {low:g}" if low > -math.inf else "")
+            wanted = "be finite"
         raise ValueError(f"{name} must {wanted}; got {value}.")
     return float(value)
 
@@ -80,9 +82,11 @@ def check_fraction(name: str, value: Any) -> float:
 
 def check_n_jobs(n_jobs: Any) -> int | None:
     """Return ``n_jobs`` if joblib can use it."""
-    if n_jobs is not None and check_integer("n_jobs", n_jobs) == 0:
+    if n_jobs is None:
+        return None
+    if check_integer("n_jobs", n_jobs) == 0:
         raise ValueError("n_jobs must not be 0; use None, a count, or -1 for all cores.")
-    return None if n_jobs is None else int(n_jobs)
+    return int(n_jobs)
 
 
 def check_verbose(verbose: Any) -> int:
@@ -92,9 +96,7 @@ def check_verbose(verbose: Any) -> int:
 
 def check_generator(random_state: Any) -> RandomState:
     """Return ``random_state`` if it is a valid one, without drawing from it."""
-    if random_state is None or isinstance(
-        random_state, np.random.Generator | np.random.RandomState
-    ):
+    if isinstance(random_state, np.random.Generator | np.random.RandomState | None):
         return random_state
     if isinstance(random_state, bool) or not isinstance(random_state, int | np.integer):
         raise TypeError(
@@ -120,9 +122,9 @@ def as_numbers(name: str, value: ArrayLike) -> Array:
         raise ValueError(f"{name} has masked values; give finite numbers.")
     try:
         array = np.asarray(value)
-        if array.dtype.kind not in "biufO" or any(
-            isinstance(item, str | bytes) for item in array.flat if array.dtype.kind == "O"
-        ):
+        # numpy would read the text "1" as a number.
+        has_text = array.dtype.kind == "O" and any(isinstance(x, str | bytes) for x in array.flat)
+        if has_text or array.dtype.kind not in "biufO":
             raise TypeError(array.dtype)
         array = array.astype(np.float64)
     except (TypeError, ValueError) as error:
@@ -153,6 +155,5 @@ def positive_factor(name: str, matrix: Array) -> Array:
             raise ValueError(f"{name} is not symmetric.")
         scaled = (scaled + scaled.T) / 2
         if np.linalg.eigvalsh(scaled)[0] > 1e-15 * len(matrix):
-            factor: Array = scale[:, None] * np.linalg.cholesky(scaled)
-            return factor
+            return np.asarray(scale[:, None] * np.linalg.cholesky(scaled))
     raise ValueError(f"{name} is not positive definite: every eigenvalue must be above 0.")

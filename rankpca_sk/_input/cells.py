@@ -73,19 +73,23 @@ def check_split(columns: Columns, library: str) -> None:
 
     With decimal commas pandas moves most of each line into the index, so the cells look fine.
     """
-    if len(columns) == 1 and _SEPARATOR.search(header := str(columns.labels[0])):
+    header = str(columns.labels[0])
+    if len(columns) == 1 and _SEPARATOR.search(header):
         raise ValueError(_unsplit(header, _REMEDIES[library]).format(columns.listed([0])))
 
 
 def convert(X: Any, columns: Columns, library: str) -> tuple[Array, Array, tuple[int, ...]]:
     """Return the values (n, p), their precision (p,), and which columns are categorical."""
-    values, eps = np.empty(X.shape, order="F"), np.empty(len(columns))
+    values = np.empty(X.shape, order="F")
+    eps = np.empty(len(columns))
     faults: dict[str, list[tuple[int, Any]]] = {}
     categorical = []
     with np.errstate(over="ignore"):
-        for j, (column, eps[j], is_categorical) in enumerate(each_column(X)):
+        for j, (column, precision, is_categorical) in enumerate(each_column(X)):
+            eps[j] = precision
             if fault := _fault(column, is_categorical, _REMEDIES[library]):
-                faults.setdefault(fault[0], []).append((j, fault[1]))
+                message, example = fault
+                faults.setdefault(message, []).append((j, example))
                 continue
             if is_categorical:
                 categorical.append(j)
@@ -97,14 +101,12 @@ def convert(X: Any, columns: Columns, library: str) -> tuple[Array, Array, tuple
                     f"not ({error}). Convert or drop it."
                 ) from error
     if faults:
-        raise ValueError(
-            " ".join(
-                fault.format(
-                    f"{columns.listed([j for j, _ in found])} (such as {found[0][1]!r:.60})"
-                )
-                for fault, found in faults.items()
-            )
-        )
+        sentences = []
+        for message, found in faults.items():
+            positions, examples = zip(*found, strict=True)
+            where = f"{columns.listed(positions)} (such as {examples[0]!r:.60})"
+            sentences.append(message.format(where))
+        raise ValueError(" ".join(sentences))
     return values, eps, tuple(categorical)
 
 

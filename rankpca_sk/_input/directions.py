@@ -18,8 +18,9 @@ def _with_names(value: Any, columns: Columns) -> Any:
     """Return a vector as a dict or Series if it goes by column name, and else as an array."""
     value = computed(value)
     if isinstance(value, tuple) and hasattr(value, "_fields"):  # as from itertuples
-        named = set(value._fields) == set(columns.labels)
-        return dict(zip(value._fields, value, strict=True)) if named else value
+        if set(value._fields) == set(columns.labels):
+            return dict(zip(value._fields, value, strict=True))
+        return value
     if _is_named(value) and not isinstance(value, Mapping):
         return value if _are_names(value.index.tolist(), columns) else value.to_numpy()
     return value
@@ -31,9 +32,8 @@ def _is_named(value: Any) -> bool:
 
 def _are_names(labels: list[Any], columns: Columns) -> bool:
     """Tell names from pandas' default labels, which count only if X has them too."""
-    return not are_positions(labels) or (
-        len(labels) == len(columns) and set(labels) == set(columns.labels)
-    )
+    as_in_table = len(labels) == len(columns) and set(labels) == set(columns.labels)
+    return as_in_table or not are_positions(labels)
 
 
 def _in_column_order(name: str, value: Any, columns: Columns) -> Any:
@@ -58,14 +58,17 @@ def _places(name: str, keys: list[Any], columns: Columns) -> list[int]:
     keys, labels = keys_of(keys), keys_of(columns.labels)
     places = {label: j for j, label in enumerate(labels)}
     if unknown := [key for key in keys if key not in places]:
-        advice = isinstance(columns.labels, range) * (
-            " Fit on a data frame to use names; in a pipeline, call set_output(transform='pandas')."
-        )
-        raise ValueError(
+        message = (
             f"{name} has unknown column names: {join(map(repr, unknown))}. X has "
-            f"{columns.listed(range(len(columns)))}.{advice}"
+            f"{columns.listed(range(len(columns)))}."
         )
-    occurrences = Counter([*keys, *labels])
+        if isinstance(columns.labels, range):
+            message += (
+                " Fit on a data frame to use names; in a pipeline, call "
+                "set_output(transform='pandas')."
+            )
+        raise ValueError(message)
+    occurrences = Counter([*keys, *labels])  # each key should occur once on either side
     if repeated := [key for key in keys if occurrences[key] > 2]:
         raise ValueError(f"{name} is ambiguous: the name {repeated[0]!r} occurs twice.")
     return [places[key] for key in keys]
@@ -73,7 +76,8 @@ def _places(name: str, keys: list[Any], columns: Columns) -> list[int]:
 
 def read_centre(centre: Any, columns: Columns) -> Array:
     """Return a known centre (p,) in the order of the columns."""
-    name, p = "location_estimator (an estimator, or a known centre)", len(columns)
+    name = "location_estimator (an estimator, or a known centre)"
+    p = len(columns)
     centre = _with_names(centre, columns)
     labels = centre if _is_named(centre) else column_labels(centre)
     if labels is not None and len(labels) < p:
@@ -116,7 +120,7 @@ def read_directions(direction: Any, columns: Columns, component: int) -> Array:
     largest = np.abs(rows).max(1, keepdims=True)
     if not largest.all():
         raise ValueError("direction is zero; give at least one column a weight.")
-    rows = rows / largest
+    rows = rows / largest  # so that no square overflows
     unit: Array = rows / np.sqrt((rows**2).sum(1, keepdims=True))
     if len(unit) > 1 and np.linalg.matrix_rank(unit, tol=1e-8) < len(unit):
         raise ValueError("The rows of direction are linearly dependent; drop a redundant one.")
@@ -135,7 +139,8 @@ def _axis_of(pca: Any, component: int, columns: Columns) -> Any:
             f"The PCA in direction has {count(len(pca.components_), 'component')}, so it has "
             f"no component={component}. Fit it with a larger n_components."
         )
-    axis, order = pca.components_[component], order_in("The PCA in direction", pca, columns)
+    axis = pca.components_[component]
+    order = order_in("The PCA in direction", pca, columns)
     return axis if order is None else np.asarray(axis)[order]
 
 

@@ -21,7 +21,9 @@ def library_of(value: Any) -> str:
 
 def computed(value: Any) -> Any:
     """Return a Dask frame or series as pandas', with its labels, and anything else as it is."""
-    return value.compute() if library_of(value) == "dask" and hasattr(value, "compute") else value
+    if library_of(value) == "dask" and hasattr(value, "compute"):
+        return value.compute()
+    return value
 
 
 def column_labels(X: Any) -> list[Any] | None:
@@ -52,13 +54,14 @@ def precision(dtype: Any) -> float:
 def numbers_at_once(X: Any) -> tuple[Array, Array] | None:
     """Return the values (n, p) and their precision (p,), if X has only numeric dtypes."""
     if isinstance(X, np.ndarray):
-        plain = X.dtype.kind in "biuf" and X.dtype.itemsize <= 8
-        return (X, np.full(X.shape[1], precision(X.dtype))) if plain else None
+        if X.dtype.kind in "biuf" and X.dtype.itemsize <= 8:
+            return X, np.full(X.shape[1], precision(X.dtype))
+        return None
     if library_of(X) != "pandas":
         return None
     dtypes = X.dtypes.tolist()
     eps = {dtype: precision(dtype) for dtype in set(dtypes)}
-    if not all(isinstance(own, np.dtype) and own.kind in "biuf" for own in eps):
+    if not all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in eps):
         return None
     with np.errstate(over="ignore"):
         return X.to_numpy(dtype=np.float64), np.array([eps[dtype] for dtype in dtypes])

@@ -54,9 +54,10 @@ def one_sample(table: Table, clusters: Any, nan_policy: str) -> GroupedTable:
     if clusters is None:
         return GroupedTable(table, [table], None, None, table.n_omitted, about_suspects(table))
     labels = read_row_labels("clusters", clusters, table, nan_policy)
-    own = _labelled_rows(table, [labels])
-    warnings = (*about_suspects(own), *labels.warnings)
-    return GroupedTable(table, [own], None, [_codes(labels, own)[1]], own.n_omitted, warnings)
+    used = _labelled_rows(table, [labels])
+    _, cluster_of_row = _codes(labels, used)
+    warnings = (*about_suspects(used), *labels.warnings)
+    return GroupedTable(table, [used], None, [cluster_of_row], used.n_omitted, warnings)
 
 
 def split_groups(
@@ -71,23 +72,26 @@ def split_groups(
     if clusters is not None:
         given.append(read_row_labels("clusters", clusters, table, nan_policy))
     used = _labelled_rows(table, given)
-    distinct, index = _sorted_groups(given[0], used)
-    members = np.split(np.argsort(index, kind="stable"), np.bincount(index).cumsum()[:-1])
-    members, values = members[: len(distinct)], used.rows
-    groups = [replace(table, values=values[own], complete=None, index=None) for own in members]
+    distinct, group_of_row = _sorted_groups(given[0], used)
+    by_group = np.argsort(group_of_row, kind="stable")
+    members = np.split(by_group, np.bincount(group_of_row).cumsum())[:-1]  # the last part is empty
+    values = used.rows
+    groups = [replace(table, values=values[rows], complete=None, index=None) for rows in members]
     if clusters is not None:
-        numbers = _codes(given[1], used)[1]
-        clusters = [numbers[own] for own in members]
+        _, cluster_of_row = _codes(given[1], used)
+        clusters = [cluster_of_row[rows] for rows in members]
     warnings = about_suspects(used) if fitting else ()
     warnings += tuple(warning for labels in given for warning in labels.warnings)
-    interleaved = bool(np.count_nonzero(np.diff(index)) >= len(distinct))
+    interleaved = bool(np.count_nonzero(np.diff(group_of_row)) >= len(distinct))
     return GroupedTable(table, groups, distinct, clusters, used.n_omitted, warnings, interleaved)
 
 
 def _labelled_rows(table: Table, given: list[RowLabels]) -> Table:
     """Return the table in which a row is complete only if it has its labels too."""
     masks = [labels.present for labels in given]
-    used = np.all(masks if table.complete is None else [*masks, table.complete], axis=0)
+    if table.complete is not None:
+        masks.append(table.complete)
+    used = np.all(masks, axis=0)
     return replace(table, complete=None if used.all() else used)
 
 

@@ -34,9 +34,10 @@ def about_identifiers(table: Table) -> Iterator[str]:
     if len(found) > max(len(labels) / 2, 2) or len(found) == len(labels):
         found = []  # a table of ranks
     if not isinstance(labels, range):
-        found += [j for j in whole.tolist() if _is_named_so(labels[j], values[:, j])]
+        found += [j for j in whole.tolist() if _is_named_as_id(labels[j], values[:, j])]
     if found := sorted(set(found) - set(table.categorical)):
-        listed, it = table.columns.listed(found), "it" if len(found) == 1 else "them"
+        listed = table.columns.listed(found)
+        it = "it" if len(found) == 1 else "them"
         yield (
             f"X seems to have row numbers or identifiers in {listed}, and they are analysed as "
             f"measurements. Drop {it} from X. If several rows share an identifier, pass it to fit "
@@ -46,10 +47,12 @@ def about_identifiers(table: Table) -> Iterator[str]:
 
 def _is_whole(values: Array) -> Array:
     """Mark whole numbers, and missing values, which say nothing either way."""
-    return ~(np.floor(values) < values) if values.dtype.kind == "f" else values == values
+    if values.dtype.kind != "f":
+        return np.ones(values.shape, bool)
+    return ~(np.floor(values) < values)
 
 
-def _is_named_so(label: object, column: Array) -> bool:
+def _is_named_as_id(label: object, column: Array) -> bool:
     name = label[0] if isinstance(label, tuple) and label else label
     if not isinstance(name, str):
         return False
@@ -78,8 +81,7 @@ def _numberings(values: Array, candidates: Array) -> list[int]:
 
 def _could_number(block: Array, n: int, chance: float) -> Array:
     """Mark the columns in a block (columns, rows) of some or all of the n rows."""
-    ordered = np.sort(block)
-    steps = np.diff(ordered)
+    steps = np.diff(np.sort(block))
     marked: Array = _is_whole(block).all(1) & ~((steps == 0) | (steps > 2**53)).any(1)
     if not marked.any():
         return marked

@@ -38,14 +38,14 @@ def check_as_in_fit(seen: Sequence[Any], columns: Columns) -> None:
     labels = columns.labels
     if isinstance(labels, range) or _are_text(seen) != _are_text(labels):
         return  # where only one side has text, scikit-learn has warned
-    own, others = keys_of(labels), keys_of(seen)
-    if own == others:
+    keys, seen_keys = keys_of(labels), keys_of(seen)
+    if keys == seen_keys:
         return
-    reordered = set(own) == set(others)
+    reordered = set(keys) == set(seen_keys)
     if isinstance(seen, range) and not reordered:
         return
     difference = f"X has {_listed(labels)}, but fit saw {_listed(seen)}"
-    if isinstance(seen, range) or (not reordered and (are_positions(own) or are_positions(seen))):
+    if isinstance(seen, range) or (not reordered and (are_positions(keys) or are_positions(seen))):
         warn([f"{difference}, so they are taken by position. If that is right, pass an array."])
         return
     raise ValueError(
@@ -59,20 +59,21 @@ def order_in(name: str, estimator: Any, columns: Columns) -> list[int] | None:
     seen, labels = labels_seen(estimator), columns.labels
     if seen is None or isinstance(seen, range) or isinstance(labels, range):
         return None
-    own, others = keys_of(labels), keys_of(seen)
-    if own == others or len(own) != len(others):  # the caller knows what length it needs
+    keys, seen_keys = keys_of(labels), keys_of(seen)
+    if keys == seen_keys or len(keys) != len(seen_keys):  # the caller knows what length it needs
         return None
-    if set(own) != set(others):
-        if are_positions(others) or (are_positions(own) and not isinstance(others[0], str)):
+    if set(keys) != set(seen_keys):
+        if are_positions(seen_keys) or (are_positions(keys) and not isinstance(seen_keys[0], str)):
             return None
-        own, others = list(map(str, own)), list(map(str, others))  # a file turns 2020 into "2020"
-    places = {key: j for j, key in enumerate(others)}
-    if len(places) < len(others) or places.keys() != set(own):
+        # A file turns 2020 into "2020".
+        keys, seen_keys = list(map(str, keys)), list(map(str, seen_keys))
+    places = {key: j for j, key in enumerate(seen_keys)}
+    if len(places) < len(seen_keys) or places.keys() != set(keys):
         raise ValueError(
             f"{name} has unknown column names, or repeated ones: it was fitted on {_listed(seen)}, "
             f"and X has {_listed(labels)}. Give both the same columns."
         )
-    return [places[key] for key in own]
+    return [places[key] for key in keys]
 
 
 def order_of_scores(labels: Sequence[Any], names: Sequence[str]) -> list[int]:
@@ -84,10 +85,10 @@ def order_of_scores(labels: Sequence[Any], names: Sequence[str]) -> list[int]:
     if any(places.get(name, j) != j for j, name in enumerate(names)):
         raise ValueError(f"X has {_listed(labels)}, but the scores are {_listed(names)}.")
     # Labels such as PC1, PC2, … or 0, 1, … say which component they mean.
-    parts = [match for label in labels if (match := _NUMBERED.fullmatch(str(label)))]
-    numbers = [int(match[2]) for match in parts]
+    matches = list(filter(None, (_NUMBERED.fullmatch(str(label)) for label in labels)))
+    numbers = [int(match[2]) for match in matches]
     counted = sorted(numbers) in (in_place, [j + 1 for j in in_place])
-    if counted and len({match[1] for match in parts}) == 1:
+    if counted and len({match[1] for match in matches}) == 1:
         return sorted(in_place, key=numbers.__getitem__)
     warn(
         [

@@ -35,9 +35,9 @@ _USUAL = _usual_codes()
 
 def about_missing_codes(table: Table) -> Iterator[str]:
     """Tell of values that look like a code for a missing value."""
-    values, p = table.values, len(table.columns)
-    rows = spread_rows(len(values), _SCREENED_ROWS)
-    seen = values[rows]
+    values = table.values
+    n, p = values.shape
+    seen = values[spread_rows(n, _SCREENED_ROWS)]
     ends = np.array([np.fmin.reduce(seen), np.fmax.reduce(seen)], dtype=np.float64)
     candidates = _candidates(seen, ends, table.categorical)
     if not len(candidates):
@@ -48,9 +48,9 @@ def about_missing_codes(table: Table) -> Iterator[str]:
             for code, log_odds in _far_values(values[_used(table), j]):
                 evidence.setdefault(code, {})[j] = log_odds
     codes = [code for code, found in evidence.items() if _convinces([*found.values()], p)]
-    others = candidates[_MOST_EXAMINED:]
+    unexamined = candidates[_MOST_EXAMINED:]
     for code in codes[:_MOST_TOLD]:
-        columns = np.sort([*evidence[code], *others[(ends[:, others] == code).any(0)]])
+        columns = np.sort([*evidence[code], *unexamined[(ends[:, unexamined] == code).any(0)]])
         cells = sum(int((x == code).sum()) for x in column_blocks(values, slice(None), columns))
         if cells == 1 and not _is_usual(np.array(code)):
             continue  # an outlier
@@ -72,13 +72,14 @@ def _is_usual(values: Array) -> Array:
 
 def _candidates(seen: Array, ends: Array, skipped: tuple[int, ...]) -> Array:
     """Return the columns worth examining, the likeliest first, given their ends (2, p)."""
+    # An end is suspect if it is a usual code, is shared with the next column, or is repeated.
     marked = _is_usual(ends)
-    marked[:, 1:] |= (shared := ends[:, 1:] == ends[:, :-1])
+    shared = ends[:, 1:] == ends[:, :-1]
+    marked[:, 1:] |= shared
     marked[:, :-1] |= shared
     marked |= [(seen == end).sum(0) > 1 for end in ends]
     marked &= ends != 0
-    if skipped:
-        marked[:, skipped] = False
+    marked[:, list(skipped)] = False
     if marked.any():  # flags and short rating scales leave no room for a code
         marked &= (ends[1] - ends[0] > 6) | (np.floor(ends) < ends).any(0)
     columns = np.flatnonzero(marked.any(0))
@@ -110,16 +111,19 @@ def _far_values(column: Array) -> Iterator[tuple[float, float]]:
         ordinary = np.flatnonzero(~usual | (np.abs(ordered) < 10))
         end = ordinary[-1 - len(ordinary) // 20] if len(ordinary) else 0
         distances = np.abs(ordered[:end] - ordered[end : end + 1])
-        for k in range(1, min(_MOST_SIDE_BY_SIDE + 1, end)):
-            known, repeats = usual[:k].all(), int(times[:k].sum())
-            if not known and (k > 1 or end < 5 or ordered[0] == 0):
+        for n_codes in range(1, min(_MOST_SIDE_BY_SIDE + 1, end)):
+            known = usual[:n_codes].all()
+            repeats = int(times[:n_codes].sum())
+            if not known and (n_codes > 1 or end < 5 or ordered[0] == 0):
                 break  # a repeated 0 is a real value far more often than a code
-            ratio = distances[k - 1] / distances[k]
-            if known and ordered[k - 1] <= -99 and ordered[k] >= 0 and side == 1:
+            ratio = distances[n_codes - 1] / distances[n_codes]
+            if known and ordered[n_codes - 1] <= -99 and ordered[n_codes] >= 0 and side == 1:
                 ratio = max(ratio, _FAR)  # in a column that is never negative, it need not be far
-            if ratio >= (_FAR_IF_USUAL if known and repeats > 1 else _FAR):
-                log_odds = _log_odds(repeats * np.log(ratio), distances[k:], times[k:end])
-                yield from ((code, log_odds) for code in ordered[:k].tolist())
+            needed = _FAR_IF_USUAL if known and repeats > 1 else _FAR
+            if ratio >= needed:
+                leap = repeats * np.log(ratio)
+                log_odds = _log_odds(leap, distances[n_codes:], times[n_codes:end])
+                yield from ((code, log_odds) for code in ordered[:n_codes].tolist())
                 break
 
 

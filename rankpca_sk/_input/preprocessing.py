@@ -17,25 +17,26 @@ def detect(
     ``constant`` (p,) marks the columns to skip, and ``scale`` (p,) gives their rough
     sizes. Under ``standardize`` a shared spread does no harm, and is not looked for.
     """
-    X, index = table.rows, np.flatnonzero(~constant)[:_MOST_COLUMNS]
-    n, scale = len(X), scale[index]
+    X = table.rows
+    n = len(X)
+    index = np.flatnonzero(~constant)[:_MOST_COLUMNS]
+    scale = scale[index]
     noise = max(min(1e-4, 1e-3 / n**0.5), 3e-7)  # well under chance, and above rounding
     # Two columns settle nearly every case, at a fraction of the cost.
     pair = _gather(X, index[:2])
     one_sided = max(np.count_nonzero(pair[0] > 0), np.count_nonzero(pair[0] < 0)) > n / 2
     ends_at_one = 0.999 < pair[0].max() < 1.001
-    (first, cross), (_, second) = _gram(pair, scale[:2]).tolist()
-    first, second = first**0.5, second**0.5
-    circular = abs(cross) <= noise * first * second and _uncorrelated(
-        _gather(X, index), scale, noise
-    )
+    gram = _gram(pair, scale[:2]).tolist()
+    first_norm, second_norm = gram[0][0] ** 0.5, gram[1][1] ** 0.5
+    pair_uncorrelated = abs(gram[0][1]) <= noise * first_norm * second_norm
+    uncorrelated = pair_uncorrelated and _uncorrelated(_gather(X, index), scale, noise)
     if standardize:
-        return circular, None
-    ratio = first / second * (float(scale[0]) / float(scale[1]))
-    omitted = table.complete is not None
-    if abs(ratio - 1) < noise or not one_sided or ends_at_one or omitted:
-        return circular, _shared_spread(table.values, index, scale.max(), noise)
-    return circular, None
+        return uncorrelated, None
+    sd_ratio = first_norm / second_norm * (float(scale[0]) / float(scale[1]))
+    # A scaler leaves equal variances, a median of 0 or a maximum of 1, unless rows were left out.
+    if abs(sd_ratio - 1) < noise or not one_sided or ends_at_one or table.complete is not None:
+        return uncorrelated, _shared_spread(table.values, index, scale.max(), noise)
+    return uncorrelated, None
 
 
 def _gather(X: Array, index: Array) -> Array:
@@ -68,7 +69,7 @@ def _shared_spread(values: Array, index: Array, size: float, noise: float) -> st
     spreads: list[tuple[float, float, float]] = []
     # Rating scales share their range and quartiles by design.
     whole = not (np.nan_to_num(values[:_MOST_SCREENED, index]) % 1).any()
-    shared = np.array([True, not whole, not whole])
+    shared = np.array([True, not whole, not whole])  # variance, interquartile range and range
     for j in index:
         column = values[:, j].astype(np.float64)
         with np.errstate(all="ignore"):  # rows that are left out may hold anything
@@ -82,12 +83,11 @@ def _shared_spread(values: Array, index: Array, size: float, noise: float) -> st
     unit = abs(spreads[0][0] * size - 1) < 1 / len(values) + noise
     if not unit and _spread_by_one_value(values, index[:2], size):
         shared[0] = False
-    names = (
-        "unit variance" if unit else "equal variances",
-        "unit interquartile range",
-        "unit range",
-    )
-    return names[int(shared.argmax())] if shared.any() else None
+    if shared[0]:
+        return "unit variance" if unit else "equal variances"
+    if shared[1]:
+        return "unit interquartile range"
+    return "unit range" if shared[2] else None
 
 
 def _spread_by_one_value(values: Array, pair: Array, size: float) -> bool:

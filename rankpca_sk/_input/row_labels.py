@@ -26,7 +26,8 @@ class RowLabels:
 
 def read_row_labels(name: str, given: Any, table: Table, nan_policy: str) -> RowLabels:
     """Read the argument with this name."""
-    given, n = computed(given), len(table.values)
+    given = computed(given)
+    n = len(table.values)
     labels = _as_array(given)
     if labels.ndim == 2 and labels.shape[1] == 1:
         labels = labels[:, 0]
@@ -38,7 +39,8 @@ def read_row_labels(name: str, given: Any, table: Table, nan_policy: str) -> Row
         distinct, codes = _number_objects(labels.tolist())
         present = ~np.array([_is_missing(label) for label in distinct])[codes]
     else:
-        (distinct, codes), present = np.unique(labels, return_inverse=True), labels == labels
+        distinct, codes = np.unique(labels, return_inverse=True)
+        present = labels == labels  # NaN and NaT differ from themselves
     if isinstance(given, np.ma.MaskedArray) and given.dtype.names is None:
         present &= ~np.ma.getmaskarray(given).reshape(n)
     if nan_policy == "raise" and not present.all():
@@ -73,7 +75,8 @@ def unquoted(words: str) -> str:
 
 
 def _as_array(given: Any) -> Array:
-    library, is_column = library_of(given), len(getattr(given, "shape", (0,))) == 1
+    library = library_of(given)
+    is_column = len(getattr(given, "shape", (0,))) == 1
     # numpy would turn integers with gaps into floats, which can merge long identifiers, and
     # would spread a label of several parts over several columns.
     if library == "pandas" and is_column and not isinstance(given.dtype, np.dtype):
@@ -119,11 +122,14 @@ def _is_missing(label: Any) -> bool:
     return is_missing(label) or bool(label != label)
 
 
-def _about_index(name: str, own: Any, rows: Any) -> tuple[str, ...]:
+def _about_index(name: str, index: Any, x_index: Any) -> tuple[str, ...]:
     """Tell when the labels carry X's pandas index in another order."""
-    if own is None or rows is None or own.nlevels != rows.nlevels or own.equals(rows):
+    if index is None or x_index is None or index.nlevels != x_index.nlevels:
         return ()
-    if not (own.isin(rows).all() and rows.isin(own).all()) or list(own) == list(rows):
+    if index.equals(x_index):
+        return ()
+    same_labels = index.isin(x_index).all() and x_index.isin(index).all()
+    if not same_labels or list(index) == list(x_index):
         return ()
     return (
         f"The index of {name} is that of X in another order, and rows are matched by position, "

@@ -48,7 +48,8 @@ def is_frame(X: Any) -> bool:
 def read_table(estimator: BaseEstimator, X: Any, nan_policy: str, reset: bool) -> Table:
     """Read X, and set or check the estimator's number and names of columns."""
     check_option("nan_policy", nan_policy, ("raise", "omit"))
-    library, X = library_of(X), computed(X)
+    library = library_of(X)
+    X = computed(X)
     labels = column_labels(X)
     if labels is None or library == "numpy":
         X = _as_array(X)
@@ -61,15 +62,19 @@ def read_table(estimator: BaseEstimator, X: Any, nan_policy: str, reset: bool) -
     validate_data(estimator, shown, reset=reset, skip_check_array=True)
     if not reset and (seen := labels_seen(estimator)) is not None:
         check_as_in_fit(seen, columns)
-    numbers = numbers_at_once(X)
-    values, eps, categorical = (*numbers, ()) if numbers else convert(X, columns, library)
+    categorical: tuple[int, ...] = ()
+    if numbers := numbers_at_once(X):
+        values, eps = numbers
+    else:
+        values, eps, categorical = convert(X, columns, library)
     complete = _complete_rows(values, columns, nan_policy, reset)
     return Table(values, eps, columns, complete, row_index(X), categorical)
 
 
 def read_scores(X: Any, names: Array, nan_policy: str) -> Array:
     """Read the scores (n, q) on the components that have these names."""
-    X, finite = computed(X), "allow-nan" if nan_policy == "omit" else True
+    X = computed(X)
+    finite = "allow-nan" if nan_policy == "omit" else True
     labels = column_labels(X)
     scores: Array = check_array(
         _unmasked(X), dtype=np.float64, ensure_all_finite=finite, ensure_min_features=0
@@ -168,7 +173,8 @@ def _complete_rows(values: Array, columns: Columns, nan_policy: str, fitting: bo
         )
     missing: Any = np.isnan(values)
     complete: Array = ~missing.any(1)
-    if fitting and (empty := missing.all(0)).any():
+    empty = missing.all(0)
+    if fitting and empty.any():
         raise ValueError(f"X contains only NaN in {columns.listed(empty)}. Drop empty columns.")
     if nan_policy == "raise":
         raise ValueError(

@@ -1,5 +1,6 @@
 """Recognize a row of totals, by its values or by its label."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -43,15 +44,18 @@ def _labelled_total(table: Table) -> int | None:
 
 def _adding_up(table: Table) -> int | None:
     """Return the row that is the sum of the others in most columns, if there is one."""
-    values = table.values[:, :: -(-len(table.columns) // _MOST_COLUMNS)]
+    values = table.values[:, :: math.ceil(len(table.columns) / _MOST_COLUMNS)]
     large = values.size > _MOST_SEARCHED
     if len(values) <= _MIN_TERMS or (large and not _has_far_end(values)):
         return None
-    columns = values.T if large else np.ascontiguousarray(values.T)
-    present = True if table.complete is None else columns == columns
     # A total is the largest number in some column, and half of that column's sum.
-    sizes = np.abs(columns[:, [0, -1]] if large else columns, dtype=np.float64)
-    rows = np.fmax(sizes, 0, out=sizes).argmax(1) * (len(values) - 1 if large else 1)
+    if large:
+        columns = values.T
+        rows = _largest(columns[:, [0, -1]]) * (len(values) - 1)  # the first row, or the last
+    else:
+        columns = np.ascontiguousarray(values.T)
+        rows = _largest(columns)
+    present = True if table.complete is None else ~np.isnan(columns)
     suspects = columns[:, rows].astype(np.float64)
     sums = columns.sum(1, np.float64, keepdims=True, where=present)
     adds_up = np.abs(sums - 2 * suspects) < _TOLERANCE * np.abs(suspects)
@@ -60,7 +64,15 @@ def _adding_up(table: Table) -> int | None:
     # A column with few terms adds up by luck. One of means or identifiers never does.
     telling = ((columns != 0) & present).sum(1) > _MIN_TERMS
     agreeing = adds_up[telling].sum(0) * adds_up.diagonal()
-    return int(rows[agreeing.argmax()]) if agreeing.max() > max(telling.sum() / 2, 1) else None
+    if agreeing.max() > max(telling.sum() / 2, 1):
+        return int(rows[agreeing.argmax()])
+    return None
+
+
+def _largest(columns: Array) -> Array:
+    """Return the row in which each of the columns (m, n) is largest in size, with NaN as 0."""
+    sizes = np.abs(columns, dtype=np.float64)
+    return np.asarray(np.fmax(sizes, 0, out=sizes).argmax(1))
 
 
 def _has_far_end(values: Array) -> bool:

@@ -84,13 +84,18 @@ class ConfidenceInterval:
             import pandas as pd
         except ImportError as error:
             raise ImportError("to_frame needs pandas: pip install pandas.") from error
-        keys: dict[str, Any] = {"group": self.labels} if np.ndim(self.low) == 1 else {}
-        if np.ndim(self.low) == 2:
+        keys: dict[str, Any] = {}
+        if np.ndim(self.low) == 1:
+            keys["group"] = self.labels
+        elif np.ndim(self.low) == 2:
             q, p = np.shape(self.low)
+            groups = [label.removeprefix(GROUP) for label in self.labels if label.startswith(GROUP)]
+            if groups:
+                keys["group"] = np.repeat(groups, p)
+            else:
+                keys["component"] = np.repeat(np.arange(q), p)
             names = self.feature_names or tuple(f"x{j}" for j in range(p))
-            groups = [own.removeprefix(GROUP) for own in self.labels if own.startswith(GROUP)]
-            key, each = ("group", groups) if groups else ("component", np.arange(q))
-            keys = {key: np.repeat(each, p), "column": names * q}
+            keys["column"] = names * q
         ends = {"estimate": self.estimate, "low": self.low, "high": self.high}
         return pd.DataFrame(keys | {name: np.ravel(value) for name, value in ends.items()})
 
@@ -119,13 +124,15 @@ def cells(
     """Return each estimate and its interval as text, all with the same decimals."""
     factor, symbol = _UNITS.get(unit, (1, ""))
     table = factor * np.column_stack([estimate, low, high])
-    widths = (table[:, 2] - table[:, 1])[~np.isnan(table[:, 1])]
-    places = decimals(np.median(widths) if len(widths) else 0, 1 if symbol else 3)
+    known = ~np.isnan(table[:, 1])
+    places = 1 if symbol else 3
+    if known.any():
+        places = decimals(np.median(table[known, 2] - table[known, 1]), places)
     words = [[fixed(number, places) + symbol for number in row] for row in table]
     size = max(len(row[2]) for row in words)
     return [
-        (middle, f"{lower} to {upper:>{size}}" if known else "not known")
-        for (middle, lower, upper), known in zip(words, ~np.isnan(table[:, 1]), strict=True)
+        (middle, f"{lower} to {upper:>{size}}" if is_known else "not known")
+        for (middle, lower, upper), is_known in zip(words, known, strict=True)
     ]
 
 
@@ -133,8 +140,8 @@ def grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:
     """Return the title, rows and header of an interval for each group or each loading."""
     if np.ndim(interval.low) == 2:
         return _loadings_grid(interval)
-    each = cells(interval.estimate, interval.low, interval.high, interval.unit)
-    rows: list[Row] = [(label, *own) for label, own in zip(interval.labels, each, strict=True)]
+    pairs = cells(interval.estimate, interval.low, interval.high, interval.unit)
+    rows: list[Row] = [(label, *pair) for label, pair in zip(interval.labels, pairs, strict=True)]
     return interval.description, rows, ("Group", "Estimate", f"{_level(interval)} interval")
 
 
@@ -144,7 +151,8 @@ def _loadings_grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:
     labels = (interval.labels or [f"Component {j}" for j in range(q)])[:_MOST_COMPONENTS]
     if not q:
         return interval.description, [], ("No component is kept.", "")
-    title, columns = f"{interval.description}, with {_level(interval)} intervals", np.arange(p)
+    title = f"{interval.description}, with {_level(interval)} intervals"
+    columns = np.arange(p)
     if len(labels) < q:
         title += f"; the first {len(labels)} of {q}"
     if p > _MOST_COLUMNS:
@@ -152,18 +160,20 @@ def _loadings_grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:
         title += f"; the largest {len(columns)} of {p:,} columns"
     estimate, low, high = table[:, : len(labels), columns]
     half = np.maximum(estimate - low, high - estimate)
-    ends = [(estimate - half).clip(-1), (estimate + half).clip(max=1)]
-    if half.max() < 1 and np.allclose(ends, [low, high]):
+    symmetric_ends = [(estimate - half).clip(-1), (estimate + half).clip(max=1)]
+    header: list[str] = []
+    body: list[Row] = []  # by column
+    if half.max() < 1 and np.allclose(symmetric_ends, [low, high]):
         places = decimals(2 * np.median(half), 3)
-        header = list(labels)
-        body = [
-            [f"{fixed(a, places)} ± {fixed(b, places)}" for a, b in zip(*own, strict=True)]
-            for own in zip(estimate, half, strict=True)
-        ]
+        for j, label in enumerate(labels):
+            pairs = zip(estimate[j], half[j], strict=True)
+            header.append(label)
+            body.append([f"{fixed(x, places)} ± {fixed(margin, places)}" for x, margin in pairs])
     else:
-        header = [word for label in labels for word in (label, "Interval")]
-        pairs = (cells(*own, "") for own in zip(estimate, low, high, strict=True))
-        body = [list(column) for own in pairs for column in zip(*own, strict=True)]
+        for j, label in enumerate(labels):
+            estimates, ranges = zip(*cells(estimate[j], low[j], high[j], ""), strict=True)
+            header += [label, "Interval"]
+            body += [estimates, ranges]
     names = [interval.feature_names[j] if interval.feature_names else f"x{j}" for j in columns]
     return title, list(zip(names, *body, strict=True)), ("Column", *header)
 

@@ -32,7 +32,9 @@ def format_number(value: Any) -> str:
 
 def decimals(width: float, least: int) -> int:
     """Return enough decimals to keep apart the ends of an interval this wide."""
-    return max(least, min(math.ceil(-math.log10(width) + 0.3), 8)) if width > 0 else least
+    if width > 0:
+        return max(least, min(math.ceil(-math.log10(width) + 0.3), 8))
+    return least
 
 
 def fixed(value: float, places: int) -> str:
@@ -63,7 +65,8 @@ def text_table(title: str, rows: Sequence[Row], rule: str = "=") -> str:
 def text_grid(title: str, rows: Sequence[Row], header: Row, rule: str = "-") -> str:
     """Return labelled rows of numbers. Columns that do not fit go below, labelled again."""
     table = [header, *rows]
-    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    label_width, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    labels = [row[0].ljust(label_width) for row in table]
     cells = [
         [f"  {cell:>{width}}" for cell, width in zip(row[1:], widths, strict=True)] for row in table
     ]
@@ -71,14 +74,12 @@ def text_grid(title: str, rows: Sequence[Row], header: Row, rule: str = "-") -> 
     for n_parts in range(1, max(len(widths), 1) + 1):
         size = max(math.ceil(len(widths) / n_parts), 1)
         parts = [slice(j, j + size) for j in range(0, len(widths), size)]
-        if all(first + len("".join(cells[0][part])) <= _WIDTH for part in parts):
+        if all(label_width + len("".join(cells[0][part])) <= _WIDTH for part in parts):
             break
-    grids = (
-        "\n".join(
-            row[0].ljust(first) + "".join(own[part]) for row, own in zip(table, cells, strict=True)
-        )
-        for part in parts
-    )
+    grids = []
+    for part in parts:
+        lines = (label + "".join(row[part]) for label, row in zip(labels, cells, strict=True))
+        grids.append("\n".join(lines))
     return f"{heading(title, rule)}\n" + "\n\n".join(grids)
 
 
@@ -105,9 +106,11 @@ def html_table(title: str, rows: Sequence[Row], header: Row = ()) -> str:
         values = (f'<{tag} style="{style};{_CELL}">{escape(cell)}</{tag}>' for cell in cells[1:])
         return f'<tr style="{tint}">{label}{"".join(values)}</tr>'
 
-    body = (line(header, "th") if header else "") + "".join(map(line, rows))
-    # A caption would wrap at the width of a narrow table.
-    above = f'<div style="font-weight:bold;padding:.4em .7em">{escape(title)}</div>' * bool(title)
+    body = line(header, "th") if header else ""
+    body += "".join(map(line, rows))
+    above = ""
+    if title:  # a caption would wrap at the width of a narrow table
+        above = f'<div style="font-weight:bold;padding:.4em .7em">{escape(title)}</div>'
     # The classes stop notebooks from reading dollar signs in names as mathematics.
     return (
         '<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto;margin-bottom:.7em">'

@@ -29,9 +29,13 @@ def name_points(ax: "Axes", points: Array, names: Sequence[str], arrows: bool = 
     dot = figure.dpi / 72
     spots = ax.transData.transform(points)
     taken = [Bbox([spot - 2 * dot, spot + 2 * dot]) for spot in spots]
-    angles = np.arctan2(points[:, 1], points[:, 0]) * arrows
-    along = np.linspace(0 if arrows else 1, 1, 30)[:, None, None]
-    shafts = ax.transData.transform((along * points).reshape(-1, 2))
+    if arrows:
+        angles = np.arctan2(points[:, 1], points[:, 0])
+        along = np.linspace(0, 1, 30)[:, None, None]
+        obstacles = ax.transData.transform((along * points).reshape(-1, 2))
+    else:
+        angles = np.zeros(len(points))
+        obstacles = spots
     halo = withStroke(linewidth=2, foreground=ax.get_facecolor())
     for point, spot, name, angle in zip(points, spots, names, angles, strict=True):
         text = ax.text(
@@ -41,14 +45,16 @@ def name_points(ax: "Axes", points: Array, names: Sequence[str], arrows: bool = 
         half = (np.array(text.get_window_extent().size) + dot) / 2
         places = [(gap, angle + turn) for gap in _GAPS for turn in _TURNS]
         boxes = [Bbox(_corners(spot, half, gap * dot, toward)) for gap, toward in places]
+        # Leaving the axes is worst, then covering a name or a point, and then crossing an arrow.
         clashes = [
             3 * box.count_overlaps(taken)
             + 6 * (4 - ax.bbox.count_contains(box.corners()))
-            + (box.count_contains(shafts) > 0)
+            + (box.count_contains(obstacles) > 0)
             for box in boxes
         ]
         best = int(np.argmin(clashes))
-        taken.append(box := boxes[best])
+        box = boxes[best]
+        taken.append(box)
         centre, edge = ax.transData.inverted().transform(
             [(box.p0 + box.p1) / 2, spot.clip(box.p0, box.p1)]
         )
