@@ -55,8 +55,8 @@ def both(estimator: object) -> list[Calibration]:
 
     Asking these directly lets every hypothesis share one set of refits.
     """
-    own = estimator._calibration
-    return [own, Asymptotic("asymptotic", own.fitted, own.options)]
+    jackknife = estimator._model.calibration
+    return [jackknife, Asymptotic(jackknife.fitted, jackknife.options)]
 
 
 def comparisons(calibration: Calibration) -> list[float]:
@@ -92,7 +92,7 @@ def every_test(draw: Callable, name: str, rng: np.random.Generator) -> np.ndarra
         one = RankPCA(1, **options).fit(X, clusters=clusters)
         groups = np.repeat([0, 1], [len(X), len(other)])
         two = RankCommonAxisTest(**options).fit(np.vstack([X, 2 * other + 1]), groups, pooled)
-        setting = one._calibration.fitted.setting
+        setting = one._model.setting
         hypotheses = [
             Axis(setting, axes[None, :, -1:], 0),
             Axis(setting, axes[None, :, -2:], 0),
@@ -207,7 +207,7 @@ def costs(report: Report) -> Rows:
 
         def rejects(rng: np.random.Generator, test: object = test) -> list:
             test.set_params(calibration="jackknife").fit(make_elliptical(400, values, "t3", rng))
-            return [own.judge(test._ask({})).pvalue[0] <= 0.05 for own in both(test)]
+            return [own.judge(test._ask({})[0]).pvalue[0] <= 0.05 for own in both(test)]
 
         case = f"Power against {effect}: independent t₃, n=400, k=6"
         yield [case, cell(report, case, average(rejects, 2 * REPEATS), 0.73, 1)]

@@ -216,7 +216,7 @@ def pca(report: Report) -> Rows:
             truth = axes * np.sign((axes * ours.components_).sum(1, keepdims=True))
             low, high = ours.confidence_interval()
             errors = [2 - 2 * abs(fit.components_[0] @ axes[0]) for fit in (plain, ours)]
-            band = ScreeDisplay._of(ours, 0.95)  # its numbers, without the drawing
+            band = ScreeDisplay._of(ours._model, 0.95)  # its numbers, without the drawing
             shares = (band.low <= cumulative) & (cumulative <= band.high)
             return [*errors, shares[:-1].mean(), *((low <= truth) & (truth <= high)).mean(1)]
 

@@ -47,7 +47,7 @@ def wide_levels(report: Report) -> Rows:
         one = RankEigenvectorTest(axis).fit(X[:N_ROWS])
         two = RankCommonAxisTest().fit(X, np.repeat([0, 1], N_ROWS))
         # Asking the calibrations directly lets the hypotheses share their refits.
-        alone, grouped = one._calibration, two._calibration
+        alone, grouped = one._model.calibration, two._model.calibration
         low, high, *_ = alone.share_interval(Share(alone.fitted.setting, 1, 0.9), 0.95)
         return [
             one.test().reject,

@@ -34,11 +34,16 @@ OPTIONS = [
     {"location_estimator": covariance.SpatialMedian()},
     {"shape_estimator": MinCovDet(), "random_state": 2},
     {"shape_estimator": EmpiricalCovariance(), **BOOTSTRAP},
+    {"calibration": "jackknife"},
+    {"calibration": "jackknife", "standardize": True, "score_function": "adaptive"},
+    {"calibration": "block-jackknife"},
+    {"calibration": "jackknife", "clusters": True},
 ]
+HAS_JACKKNIFE = hasattr(rp, "RankCommonShareTest")
 
 
 def tables() -> dict[str, np.ndarray]:
-    """Return real, heavy-tailed, dependent, tied and long tables."""
+    """Return real, heavy-tailed, dependent, tied, long and wide tables."""
     heavy = rp.datasets.make_elliptical(150, 0.5 + np.diag([6, 3, 1, 0.5]), "t3", 0)
     return {
         "iris": load_iris().data[50:],
@@ -47,6 +52,7 @@ def tables() -> dict[str, np.ndarray]:
         "constant": np.c_[heavy, np.ones(150)],
         "tied": heavy.round(),
         "long": rp.datasets.make_elliptical(40_000, [5, 3, 2, 1], "t5", 1),
+        "wide": rp.datasets.make_elliptical(40, [40, 15, *[1] * 48], "t5", 2),
     }
 
 
@@ -74,6 +80,7 @@ def estimators(X: np.ndarray) -> list:
         covariance.SpatialMedian(),
         covariance.HettmanspergerRandlesMedian(),
         *([covariance.DuembgenShape()] if len(X) < 1000 else []),
+        *([rp.RankCommonShareTest(), rp.RankPCA("parallel", random_state=0)] * HAS_JACKKNIFE),
     ]
 
 
@@ -89,12 +96,18 @@ def answers(fit: object, X: np.ndarray, y: np.ndarray) -> Outputs:
         yield "score", fit.score(X[:90], y[:90])
     if isinstance(fit, rp.RankPCA):
         yield "transform", fit.transform(X[:5])
+        if HAS_JACKKNIFE:
+            found = fit.distances(X[:5])
+            yield "distances", [found.score, found.orthogonal, fit.score_samples(X[:5])]
+            yield "score cutoff", found.score_cutoff
+            yield "orthogonal cutoff", found.orthogonal_cutoff
     if hasattr(fit, "test"):
         result = fit.test()
         for name in ("statistic", "pvalue", "df", "critical_value", "estimate", "n_samples"):
             yield name, getattr(result, name)
         yield from result.diagnostics.items()
-        yield "power", result.power(0.04, 500)
+        if result.diagnostics["noncentrality"] is not None:
+            yield "power", result.power(0.04, 500)
     if isinstance(fit, rp.RankPCA | rp.RankEigenvalueTest):
         yield "interval", list(fit.confidence_interval())
 
@@ -104,15 +117,23 @@ def outputs() -> Outputs:
     for (name, X), (i, options) in product(tables().items(), enumerate(OPTIONS)):
         if name == "long" and ("random_state" in options or "location_estimator" in options):
             continue
+        if "jackknife" in options.get("calibration", "") and (name == "long" or not HAS_JACKKNIFE):
+            continue
         y = np.arange(len(X)) % 2
         for j, estimator in enumerate(estimators(X)):
             known = {key: value for key, value in options.items() if hasattr(estimator, key)}
-            if isinstance(estimator, rp.RankPCA):  # which has gained a calibration since
-                known.pop("calibration", None)
+            if isinstance(estimator, rp.RankPCA) and "jackknife" not in known.get(
+                "calibration", ""
+            ):
+                known.pop("calibration", None)  # it has no bootstrap or sandwich
+            clusters = {"clusters": np.arange(len(X)) // 3} if "clusters" in options else {}
             if options and not known:
                 continue
+            if hasattr(estimator, "scatter"):
+                known["scatter"] = "signed-rank"
             try:
-                for key, value in answers(estimator.set_params(**known).fit(X, y), X, y):
+                fit = estimator.set_params(**known).fit(X, y, **clusters)
+                for key, value in answers(fit, X, y):
                     yield f"{name}, option {i}, estimator {j}: {key}", value
             except ValueError:
                 continue

@@ -5,7 +5,7 @@ import rankpca_sk
 project = "rankpca_sk"
 release = rankpca_sk.__version__
 author = "The rankpca_sk developers"
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.viewcode"]
 exclude_patterns = ["_build"]
 html_theme = "furo"
 html_show_copyright = False

@@ -1,6 +1,6 @@
 """Signed-rank tests for principal components, valid under heavy tails."""
 
-from . import _format_1, covariance, datasets, laws, plot, power, scores, theory
+from . import covariance, datasets, laws, plot, power, scores, theory
 from ._estimators.common_axis import RankCommonAxisTest
 from ._estimators.common_share import RankCommonShareTest
 from ._estimators.eigenvalue import RankEigenvalueTest
@@ -13,6 +13,8 @@ from ._results.diagnostics import Diagnostics as _Diagnostics
 from ._results.distances import RowDistances
 from ._results.interval import ConfidenceInterval
 from ._results.result import PCATestResult
+from ._storage import format_1 as _format_1
+from ._storage import names as _names
 from ._wording import RankPCAWarning
 
 __version__ = "0.2.0"
@@ -39,9 +41,7 @@ __all__ = [
     "theory",
 ]
 
-# A pickle names a class by its module. Naming this one lets the private modules move.
-_classes = {name: item for name in __all__ if isinstance(item := globals()[name], type)}
-for _class in _classes.values():
-    _class.__module__ = __name__
-_Diagnostics.__module__ = f"{__name__}._diagnostics"
-_format_1.register(_classes | {"Diagnostics": _Diagnostics})
+_stored_classes = {name: item for name in __all__ if isinstance(item := globals()[name], type)}
+_stored_classes["Diagnostics"] = _Diagnostics
+_names.register(_stored_classes)
+_format_1.register(_stored_classes)

@@ -26,6 +26,12 @@ def squared_norms(columns: Array) -> Array:
     return np.asarray(np.einsum("...kn,...kn->...n", columns, columns))
 
 
+def fingerprints(columns: Array) -> Array:
+    """Return a number (n,) for each column (k, n), which differs wherever the columns do."""
+    # Unlike BLAS, einsum rounds a column in the same way wherever it stands.
+    return np.asarray(np.einsum("k,kn->n", np.cos(np.arange(len(columns))), columns))
+
+
 def weighted_outer(columns: Array, weights: Array) -> Array:
     """Return Σ w zz' over the columns z (batch, k, n), for weights (batch, n)."""
     # BLAS's symmetric product does half the work, but is the slower one for small k.

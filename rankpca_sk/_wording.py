@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Iterable
+from dataclasses import dataclass
 from types import FrameType
 
 _MOST_LISTED = 8
@@ -19,6 +20,17 @@ class RankPCAWarning(UserWarning):
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", RankPCAWarning)  # stop instead of warning
     """
+
+
+@dataclass(frozen=True)
+class Remarks:
+    """What goes with an answer. A warning says that it may be wrong; a note only informs."""
+
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __add__(self, other: "Remarks") -> "Remarks":
+        return Remarks(self.warnings + other.warnings, self.notes + other.notes)
 
 
 def warn(messages: Iterable[str]) -> None:

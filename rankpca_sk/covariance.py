@@ -14,20 +14,22 @@ import numpy as np
 
 from ._estimators.table_estimator import TableEstimator
 from ._fitting.balance import balance_of_pairs
-from ._fitting.fit import fit_table
+from ._fitting.choice import fit_table
 from ._fitting.nuisance import Tyler
-from ._fitting.options import FitOptions
+from ._fitting.options import RIDGE, FitOptions, HasRidge, IsTyler
 from ._fitting.orthonormal_coordinates import find_span
-from ._fitting.regularized import RIDGE, HasRidge, RegularizedFit
+from ._fitting.regularized import RegularizedFit
+from ._fitting.rows import Rows
 from ._fitting.shape import FittedShape
 from ._fitting.shape_existence import NoShapeError, WorkingRows
 from ._fitting.solver import MAX_ITER, TOL, Solution, solve
-from ._fitting.spectrum import Spectrum
 from ._input.arguments import NanPolicy, RandomState, check_flag, check_integer, check_real
 from ._input.groups import GroupedTable, one_sample
 from ._input.table import Table
 from ._linalg import Array
 from ._results.cautions import about_span
+from ._storage.fits import restore_spectrum, store_spectrum
+from ._storage.formats import State
 from ._wording import warn
 from .scores import VanDerWaerdenScore, _ScoreLike
 
@@ -105,7 +107,7 @@ class _Iterated(_Scatter):
         return about_span(shape.coordinates, table.columns)
 
 
-class HettmanspergerRandlesMedian(_Iterated):
+class HettmanspergerRandlesMedian(IsTyler, _Iterated):
     """The affine equivariant median, found together with Tyler's shape.
 
     Together they make the signs of the whitened rows average 0, with covariance I / k.
@@ -157,7 +159,7 @@ class HettmanspergerRandlesMedian(_Iterated):
         return self._tyler(table, None)
 
 
-class TylerShape(_Iterated):
+class TylerShape(IsTyler, _Iterated):
     """Tyler's shape, which uses only the directions of the rows from their centre.
 
     Parameters
@@ -274,13 +276,13 @@ class SpatialMedian(_Iterated):
         coordinates = rows.coordinates
         # Distances count in the data's own metric, so the whitening is undone.
         basis, size = coordinates.basis(), np.abs(coordinates.loadings).max()
-        median = self._median(basis.T @ (coordinates.loadings / size) @ rows.rows, limits)
+        median = self._median(basis.T @ (coordinates.loadings / size) @ rows.rows.values, limits)
         offset = size * basis @ median / coordinates.units
         self.location_ = (coordinates.origin + offset) * coordinates.scale
         return about_span(coordinates, table.columns)
 
     def _median(self, rows: Array, limits: dict[str, Any]) -> Array:
-        solution = solve(rows, fit_shape=False, **limits)
+        solution = solve(Rows(rows), fit_shape=False, **limits)
         WorkingRows.check_convergence(solution.status[0], solution.n_iter[0])
         self.n_iter_ = int(solution.n_iter[0])
         return solution.location[0, :, 0]
@@ -428,16 +430,16 @@ class RankShape(_Scatter):
         params = {name: getattr(self, name) for name in names} | {"standardize": False}
         options = replace(FitOptions.of_ranks(params), ridge=None, always_regularize=False)
         fitted = fit_table(GroupedTable(table, [table], None, None, table.n_omitted), options)
-        (signs,), (plugins,) = fitted.signs, fitted.plugins
-        self.location_ = signs.centre
-        self.shape_ = signs.one_step.spectrum.unit_determinant()[0]
-        self.variance_factor_ = float(1 / signs.efficacy[0])
-        self.score_function_ = signs.score
-        if "location_estimator" in plugins:
-            self.location_estimator_ = plugins["location_estimator"]
-        if "shape_estimator" in plugins:
-            self.shape_estimator_ = plugins["shape_estimator"]
-        self.n_iter_ = signs.n_iter
+        (fit,), (signs,) = fitted.groups, fitted.signs
+        self.location_ = fit.centre
+        self.shape_ = fit.spectrum.unit_determinant()[0]
+        self.variance_factor_ = 1 / fit.efficacy
+        self.score_function_ = fit.score
+        if "location_estimator" in fit.plugins:
+            self.location_estimator_ = fit.plugins["location_estimator"]
+        if "shape_estimator" in fit.plugins:
+            self.shape_estimator_ = fit.plugins["shape_estimator"]
+        self.n_iter_ = fit.n_iter
         return about_span(signs.shape.coordinates, table.columns)
 
 
@@ -488,15 +490,16 @@ class RegularizedShape(HasRidge, _Scatter):
     0
     """
 
+    _private = (*_Scatter._private, "_spectrum")
+
     def __init__(self, ridge: float = RIDGE, *, nan_policy: NanPolicy = "raise") -> None:
         self.ridge = ridge
         self.nan_policy = nan_policy
 
     def _estimate(self, table: Table) -> Iterable[str]:
         ridge, (span, rows) = check_real("ridge", self.ridge, 0), find_span(table, None, False)
-        fit = RegularizedFit.of(span, rows, ridge, [VanDerWaerdenScore()], None)
-        spectrum = fit.estimate(standardize=False)
-        self._values, self._axes = spectrum.values, spectrum.axes
+        fit = RegularizedFit.of(span, rows, ridge, [VanDerWaerdenScore()])
+        self._spectrum = fit.spectrum
         self.location_ = fit.centre
         self.n_iter_ = fit.n_iter
         return ()
@@ -505,4 +508,15 @@ class RegularizedShape(HasRidge, _Scatter):
     def shape_(self) -> Array:
         """The shape matrix, which is built only when it is read."""
         self._check_square("shape_")
-        return np.asarray(Spectrum(self._values, self._axes).unit_determinant()[0])
+        return np.asarray(self._spectrum.unit_determinant()[0])
+
+    def _store(self) -> State:
+        stored = super()._store()
+        if hasattr(self, "_spectrum"):
+            stored["spectrum"] = store_spectrum(self._spectrum)
+        return stored
+
+    def _restore(self, stored: State) -> None:
+        super()._restore(stored)
+        if "spectrum" in stored:
+            self._spectrum = restore_spectrum(stored["spectrum"])

@@ -19,7 +19,7 @@ from ._estimators.efficiency import finite_kurtosis, score_efficacy
 from ._estimators.simulation import Plan, simulate_batch
 from ._fitting.draws import batch_size
 from ._fitting.shape_existence import SPARE_ROWS
-from ._hypotheses.base import Evidence
+from ._hypotheses.elliptical_theory import Evidence
 from ._input.arguments import (
     RandomState,
     as_numbers,
@@ -91,7 +91,7 @@ def _power_by_size(
 
     def power(n: int) -> float:
         truth = Evidence(plan.spectrum, np.array([n * efficacy]))
-        return float(plan.hypothesis.power(truth, alpha, inflation)[0])
+        return float(plan.power_model.power(truth, alpha, inflation)[0])
 
     return power, k
 

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_limits
 
 from rankpca_sk import RankEigenvectorTest, RankPCA
-from rankpca_sk._fitting import compiled, passes
+from rankpca_sk._fitting import compiled
+from rankpca_sk._fitting import rows as passes
 
 X = 3 + sample(170_003, [7, 5, 4, 2, 1, 0.5], "t3")
 X[:20] = 3
@@ -34,10 +35,12 @@ def test_the_threads_follow_threadpoolctl_and_change_no_number():
     arguments = np.ascontiguousarray(X.T)[None], np.ones((1, 6, 1)), np.triu(np.ones((1, 6, 6)))
     with threadpool_limits(1):
         assert compiled.n_threads() == 1
-        serial = passes.sign_sums(*arguments)
+        serial = passes.Rows(arguments[0]).sign_sums(*arguments[1:])
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compiled, "n_threads", lambda: 3)
-        for threaded, expected in zip(passes.sign_sums(*arguments), serial, strict=True):
+        for threaded, expected in zip(
+            passes.Rows(arguments[0]).sign_sums(*arguments[1:]), serial, strict=True
+        ):
             assert_array_equal(threaded, expected)
 
 

@@ -37,7 +37,7 @@ def test_parallel_analysis_on_wine_and_on_a_wide_table():
 def test_a_seed_repeats_the_flips_in_any_row_order():
     X = factors(1, "t3", 0)
     first, second = (
-        RankPCA("parallel", random_state=3).fit(rows)._parallel[1] for rows in (X, X[::-1])
+        RankPCA("parallel", random_state=3).fit(rows)._model.parallel[1] for rows in (X, X[::-1])
     )
     assert_array_equal(first.round(10), second.round(10))
 

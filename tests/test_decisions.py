@@ -1,5 +1,7 @@
 """A result rejects by its p-value. Its statistic and critical value must tell the same."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from common import quiet, sample, turned
@@ -41,6 +43,15 @@ OTHER_TESTS = [
     (RankCommonShareTest(), [{"n_components": 1}, {"n_components": 2, "bias_correction": False}]),
 ]
 each_calibration = pytest.mark.parametrize("calibration", CALIBRATIONS)
+
+
+def pairs(cases):
+    """Pair each case with each calibration that it has. Only score tests have a sandwich."""
+    for case, calibration in product(cases, CALIBRATIONS):
+        test, *more = case if isinstance(case, tuple) else [case]
+        is_score_test = test in AXIS_TESTS and getattr(test, "method", "score") == "score"
+        if calibration != "sandwich" or is_score_test:
+            yield pytest.param(test, *more, calibration, id=f"{test}-{calibration}")
 
 
 def fitted(estimator, calibration, rows=X, **options):
@@ -92,8 +103,7 @@ def test_every_class_of_test_is_tried():
     assert {type(test).__name__ for test in tried} == public
 
 
-@each_calibration
-@pytest.mark.parametrize("estimator", AXIS_TESTS, ids=repr)
+@pytest.mark.parametrize(("estimator", "calibration"), list(pairs(AXIS_TESTS)))
 def test_an_axis_is_rejected_beyond_the_critical_value(estimator, calibration):
     assert_agreement(fitted(estimator, calibration), directions())
 

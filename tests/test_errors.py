@@ -139,7 +139,10 @@ BAD_ARGUMENTS = [
     (RankSphericityTest(3), "at most 2"),
     (RankSphericityTest(calibration="sandwich"), "only for one sample's axis and share"),
     (RankCommonAxisTest(calibration="sandwich"), "only for one sample's axis and share"),
-    (RankCommonAxisTest(standardize=True), "no valid form.*Use calibration='jackknife'"),
+    (
+        RankCommonAxisTest(standardize=True, calibration="asymptotic"),
+        "no valid form.*Use calibration='jackknife'",
+    ),
     (RankCommonShareTest(calibration="sandwich"), "only for one sample's axis and share"),
     (RankCommonShareTest(4), "n_components must be below 4"),
     (PseudoGaussianTest(constraint="rescale"), "constraint must be one of"),
@@ -217,7 +220,7 @@ def test_a_direction_outside_the_span():
 
 @quiet
 def test_a_standardized_subspace_of_twice_dependent_columns():
-    fit = RankEigenvectorTest([{"a": 1}, {"b": 1}], standardize=True)
+    fit = RankEigenvectorTest([{"a": 1}, {"b": 1}], standardize=True, calibration="asymptotic")
     with pytest.raises(ValueError, match=r"no valid elliptical test.*dependent in 2 ways"):
         fit.fit(X.assign(total=X.a + X.b, gap=X.a - X.c)).test()
 

@@ -18,8 +18,9 @@ from rankpca_sk import (
     RankSphericityTest,
 )
 from rankpca_sk._calibration.assumptions import variance_ratio
+from rankpca_sk._estimators.base import question_of
 from rankpca_sk._fitting.spectrum import Correlation
-from rankpca_sk._hypotheses import share_band
+from rankpca_sk._hypotheses import corrected_log_odds
 from rankpca_sk.covariance import RankShape
 from rankpca_sk.plot import ScreeDisplay
 from rankpca_sk.power import asymptotic_power
@@ -175,12 +176,12 @@ def test_scree_band_is_a_wald_interval_for_each_corrected_logit(standardize):
 
 
 def test_shortcut_for_the_late_axes_of_a_band_is_exact_for_unrelated_columns(monkeypatch):
-    monkeypatch.setattr(share_band, "_EXACT_AXES", 0)
+    monkeypatch.setattr(corrected_log_odds, "_EXACT_AXES", 0)
     identity, apart = Correlation(np.ones((1, K)), AXES[None]), ~np.eye(K, dtype=bool)
     expected = direct.variance_of(
         lambda V: (AXES.T @ direct.correlation(V) @ AXES)[apart], np.eye(K)
     )
-    close(share_band._entry_variances(identity, identity)[0][apart], expected)
+    close(corrected_log_odds._entry_variances(identity, identity)[0][apart], expected)
 
 
 @either_scale
@@ -188,7 +189,7 @@ def test_error_of_each_axis_own_share_follows_the_delta_method(standardize):
     def odds(V):
         return logit(direct.eigen(direct.scaled(V, standardize))[0])
 
-    _, found = RankPCA(standardize=standardize).fit(X)._errors.own_log_odds()
+    _, found = RankPCA(standardize=standardize).fit(X)._model.calibration.errors().single_log_odds()
     close(found, np.sqrt(direct.variance_of(odds, FIT.one_step) / FIT.effective_n))
 
 
@@ -449,8 +450,8 @@ def test_variance_ratio_is_the_mean_square_of_the_terms_over_its_limit():
 def test_energy_has_its_stated_moments_under_uniform_signs(test):
     # Squared uniform signs have a Dirichlet law.
     squares = np.random.default_rng(0).dirichlet(np.full(K, 0.5), 200_000).T[None]
-    spectrum = test.fit(X)._calibration.fitted.signs[0].shape.spectrum
-    (energy,), variance = test._ask({}).energy(squares, spectrum)
+    spectrum = test.fit(X)._model.fitted.signs[0].shape.spectrum
+    (energy,), variance = question_of(test)[0].statistics.energy(squares, spectrum)
     for draws, mean in [(energy, 1), ((energy - 1) ** 2, variance)]:
         assert abs(draws.mean() - mean) <= 3.5 * stats.sem(draws)
 
@@ -463,7 +464,10 @@ def test_z_score_of_the_variance_ratio_is_conditional_on_the_weights():
     variance = law.moment(2) - 2 * law.moment(3) + law.moment(4) - mean**2
     expected = weights @ (t * (1 - t) - mean) / np.sqrt(variance * weights @ weights)
     test = RankEigenvectorTest().fit(X)
-    close(variance_ratio(test._ask({}), test._calibration.fitted.signs[0])[1], expected)
+    close(
+        variance_ratio(question_of(test)[0].statistics.energy, test._model.fitted.signs[0])[1],
+        expected,
+    )
 
 
 # Noncentrality and power.

@@ -79,8 +79,7 @@ WIDE_SHAPES = regularized_shapes(WIDE)
 @pytest.fixture
 def exact_refits(monkeypatch):
     """Run each refit to the end, so that it can be matched to more than a tenth of its move."""
-    refitter = jackknife.refitter
-    monkeypatch.setattr(jackknife, "refitter", lambda fit, options, _: refitter(fit, options, 1e-9))
+    monkeypatch.setattr(jackknife, "_TOL", 5e-8)
 
 
 exact = pytest.mark.usefixtures("exact_refits")
@@ -132,7 +131,7 @@ def test_up_to_forty_independent_rows_are_each_a_fold():
 def test_more_than_forty_clusters_are_dealt_whole_into_forty_even_folds(n_clusters):
     clusters = np.arange(N) % n_clusters
     test = PseudoGaussianTest(direction=NEAR).fit(X, clusters=clusters)
-    (folds,) = test._calibration.folds
+    (folds,) = test._model.calibration.folds.of_rows
     assert_array_equal(folds, folds[clusters])
     assert np.ptp(np.bincount(folds, minlength=40)) < np.bincount(clusters).max()
     assert_f_test(test.test(), direct.axis_residuals(covariances(X, folds), NEAR), K - 1, 40)
@@ -268,7 +267,7 @@ def test_jackknifed_share_without_its_correction_is_the_plain_logit():
 def test_jackknifed_error_of_each_axis_own_share_is_that_of_its_logit():
     cumulative = expit([direct.refitted_log_odds(SHAPES, q) for q in range(1, K)])
     odds = logit(np.diff(cumulative, axis=0, prepend=0, append=1)).T
-    found = RankPCA(**BLOCKS).fit(X)._errors.own_log_odds()
+    found = RankPCA(**BLOCKS).fit(X)._model.calibration.errors().single_log_odds()
     close(found, [odds[0], np.sqrt(direct.jackknife_variance(odds))])
 
 
@@ -570,7 +569,7 @@ def series(n, coefficient, seed=0):
 
 def serial_design_effect(rows):
     """Return the package's, which a warning gives to one decimal only."""
-    fitted = RankEigenvectorTest().fit(rows)._calibration.fitted
+    fitted = RankEigenvectorTest().fit(rows)._model.fitted
     return assumptions.serial_design_effect(fitted.groups[0])
 
 
@@ -615,7 +614,7 @@ def test_parallel_analysis_draws_from_the_law_of_naive_flips(rows, standardize, 
     centred, r = direct.flip_weights(rows)
     Y = direct.projected(r[:, None] * centred, r)
     pca = RankPCA("parallel", standardize=standardize, alpha=1 / 400, random_state=0).fit(rows)
-    observed = pca._parallel[0]
+    observed = pca._model.parallel[0]
     close(observed, direct.eigenvalue_shares(Y, standardize)[: len(observed)], rtol=1e-4)
 
     signs = np.random.default_rng(0).choice([-1, 1], (400, *Y.shape))
@@ -628,7 +627,7 @@ def test_parallel_analysis_draws_from_the_law_of_naive_flips(rows, standardize, 
 @pytest.mark.parametrize("alpha", [0.01, 0.05, 0.125])
 def test_parallel_threshold_is_where_the_monte_carlo_p_value_meets_alpha(alpha, flipped):
     pca = RankPCA("parallel", alpha=alpha, standardize=True, random_state=0).fit(X)
-    observed, threshold = pca._parallel
+    observed, threshold = pca._model.parallel
 
     def pvalues(shares):
         return (1 + (np.array(flipped) >= shares).sum(0)) / (1 + len(flipped))

@@ -75,7 +75,7 @@ def test_intervals_cover_under_cauchy_tails(standardize):
         pca = RankPCA(1, standardize=standardize).fit(sample(400, SHAPE, "cauchy", seed))
         truth = vectors[:, -1] * np.sign(vectors[:, -1] @ pca.components_[0])
         low, high = pca.confidence_interval()
-        band = ScreeDisplay._of(pca, 0.95)
+        band = ScreeDisplay._of(pca._model, 0.95)
         inside = band.low[0] < values[-1] / values.sum() < band.high[0]
         covered.append([*((low[0] < truth) & (truth < high[0])), inside])
     assert_rate(np.mean(covered, axis=0), 0.95, repeats, slack=0.01)

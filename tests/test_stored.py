@@ -66,7 +66,7 @@ def test_a_pickle_names_no_private_class():
         stored = pickle.dumps([fit, fit.test() if hasattr(fit, "test") else None])
         texts = {text for _, text, _ in pickletools.genops(stored) if isinstance(text, str)}
         private = {text for text in texts if text.startswith("rankpca_sk._")}
-        assert private <= {"rankpca_sk._diagnostics"}  # a name that is kept for good
+        assert private <= {"rankpca_sk._storage.names"}  # a name that is kept for good
 
 
 def test_an_unpickled_result_is_as_read_only_as_a_new_one():

@@ -44,7 +44,7 @@ def test_other_ways_to_scale(scaler, missing):
     X = scaler.fit_transform(X)
     with pytest.warns(RankPCAWarning, match="already scaled to unit.*standardize=True"):
         RankEigenvectorTest(nan_policy="omit").fit(X)
-    with pytest.warns(RankPCAWarning, match="already scaled to unit.*other rows"):
+    with pytest.warns(RankPCAWarning, match="already scaled to unit.*standardize=True"):
         RankCommonAxisTest(nan_policy="omit").fit(X, np.arange(200) % 2)
 
 

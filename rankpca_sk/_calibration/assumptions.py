@@ -1,15 +1,16 @@
 """Check what the limits assume: independent rows, an elliptical law, and a shape that fits."""
 
+import math
+
 import numpy as np
 from scipy.special import chdtri
 
 from .._fitting.chunking import subsample
-from .._fitting.fit import GroupFit
-from .._fitting.regularized import RegularizedFit
+from .._fitting.fit import Fit
 from .._fitting.weighted_signs import WeightedSigns
-from .._hypotheses.base import Hypothesis
+from .._hypotheses.elliptical_theory import Energy
 from .._hypotheses.limits import TOLERABLE_LEVELS, inflated_level
-from .._linalg import Array, diagonal, squared_norms, transpose
+from .._linalg import Array, diagonal, transpose
 
 _SCREENED_VALUES = 2**17  # enough to see a variance ratio to about 2%
 _SUSPICIOUS_Z = 3.2
@@ -21,23 +22,23 @@ _THINNED_ROWS, _N_LONG_RUNS = 1200, 12
 _SERIAL_VALUES, _FEWEST_ROWS = 2**16, 600
 
 
-def variance_ratio(hypothesis: Hypothesis, signs: WeightedSigns) -> tuple[float, float]:
+def variance_ratio(energy: Energy, signs: WeightedSigns) -> tuple[float, float]:
     """Return the variance of the rows' terms over the elliptical one, and a z-score for it.
 
     The z-score is conditional on the weights, so it looks at the signs alone.
     """
     u, weights = signs.terms()
-    energy, variance = hypothesis.energy(np.square(u, out=u), signs.shape.spectrum)
+    terms, variance = energy(np.square(u, out=u), signs.shape.spectrum)
     squares = weights * weights
-    observed = (squares * energy).sum(-1)
+    observed = (squares * terms).sum(-1)
     z = (observed - squares.sum(-1)) / np.sqrt(variance * (squares * squares).sum(-1) + 1e-6)
     return float((observed / (signs.n * signs.information))[0]), float(z[0])
 
 
-def harmful_variance_ratio(hypothesis: Hypothesis, signs: WeightedSigns, df: float) -> float | None:
+def harmful_variance_ratio(energy: Energy, signs: WeightedSigns, df: float) -> float | None:
     """Return the variance ratio if it is both beyond chance and big enough to matter."""
     thinned = signs.part(subsample(signs.n_rows, max(_SCREENED_VALUES // signs.k, 20 * signs.k)))
-    (ratio, z), (low, high) = variance_ratio(hypothesis, thinned), TOLERABLE_LEVELS
+    (ratio, z), (low, high) = variance_ratio(energy, thinned), TOLERABLE_LEVELS
     matters = not low < inflated_level(ratio, df) < high
     return ratio if abs(z) > _SUSPICIOUS_Z and matters and (z > 0) == (ratio > 1) else None
 
@@ -52,32 +53,26 @@ def shape_misfits(signs: WeightedSigns) -> bool:
     return bool(statistic > 3 * chdtri(k * (k + 1) // 2 - 1, 1e-4) and values[-1] > 1.5 * values[0])
 
 
-def serial_design_effect(fit: GroupFit) -> float | None:
+def serial_design_effect(fit: Fit) -> float | None:
     """Return by how much runs of alike rows raise the variance, if that is beyond chance.
 
     Short runs at the head show a series, and long runs over the whole table show drift.
     """
     n, affordable = fit.n_rows, max(_SERIAL_VALUES // fit.k, _FEWEST_ROWS)
-    head, step = (
-        _terms(fit, slice(min(_HEAD_ROWS, affordable))),
-        -(-n // min(_THINNED_ROWS, affordable)),
-    )
+    head = _terms(fit, slice(min(_HEAD_ROWS, affordable)))
+    step = math.ceil(n / min(_THINNED_ROWS, affordable))
     thinned = head if step == 1 else _terms(fit, slice(None, None, step))
     effects = [_design_effect(*head, length) for length in _SHORT_RUNS]
     effects.append(_design_effect(*thinned, len(thinned[1]) // _N_LONG_RUNS))
     return max(effects) if max(effects) > _TOLERABLE_DESIGN_EFFECT else None
 
 
-def _terms(fit: GroupFit, rows: slice) -> tuple[Array, Array, Array]:
+def _terms(fit: Fit, rows: slice) -> tuple[Array, Array, Array]:
     """Return, for some rows, u_i (k, m), K_i (m,) and K_i u_i'M u_i - ‖M‖²/2 (m,).
 
     M is the mean of the terms K_i (u_i u_i' - I/k).
     """
-    if isinstance(fit, RegularizedFit):  # whitening few rows would make them look unrelated
-        z = fit.rows[:, rows] - fit.location[:, None]
-        u, weights = z / np.sqrt(np.maximum(squared_norms(z), 1e-300)), np.ones(z.shape[1])
-    else:
-        (u,), (weights,) = fit.part(rows).terms()
+    u, weights = fit.terms(rows)
     k, m = u.shape
     mean = ((u * weights) @ u.T - weights.sum() / k * np.eye(k)) / m
     return u, weights, weights * np.einsum("km,km->m", u, mean @ u) - (mean**2).sum() / 2
@@ -98,6 +93,8 @@ def _design_effect(u: Array, weights: Array, overlap: Array, length: int) -> flo
     products = (
         w * transpose(w) * ((runs @ transpose(runs)) ** 2 - 1 / k) - overlap - transpose(overlap)
     )
-    own = diagonal(products)
-    pairs, spread = products.sum() - own.sum(), 2 * ((products**2).sum() - (own**2).sum())
-    return float(1 + pairs / own.sum()) if pairs > _ALIKE_Z * np.sqrt(max(spread, 1e-30)) else 1.0
+    norms = diagonal(products)
+    pairs, spread = products.sum() - norms.sum(), 2 * ((products**2).sum() - (norms**2).sum())
+    if pairs <= _ALIKE_Z * np.sqrt(max(spread, 1e-30)):
+        return 1.0
+    return float(1 + pairs / norms.sum())

@@ -11,6 +11,7 @@ from .._fitting.draws import Source, batch_size
 from .._fitting.options import FitOptions
 from .._fitting.solver import CONVERGED
 from .._hypotheses.base import Hypothesis
+from .._hypotheses.elliptical_theory import Statistics
 from .._hypotheses.limits import Statistic
 from .._hypotheses.share import Share
 from .._linalg import Array
@@ -50,7 +51,11 @@ class Resampled:
 
 
 class Bootstrap(Asymptotic):
-    """``"bootstrap"``: the elliptical statistic, with a null distribution from resamples."""
+    """The elliptical statistic, with a null distribution from resamples."""
+
+    name = "bootstrap"
+    resamples = True
+    allows_standardize = False
 
     def judge(self, hypothesis: Hypothesis) -> Statistic:
         statistic = super().judge(hypothesis)
@@ -66,34 +71,32 @@ class Bootstrap(Asymptotic):
     def resample(self, hypothesis: Hypothesis) -> Resampled:
         """Refit and retest samples drawn under the constrained shape."""
         groups, options = self.fitted.signs, self.options
-        nulls = zip(groups, hypothesis.null_spectra(groups), strict=True)
+        statistics = self.statistics(hypothesis)
+        nulls = zip(groups, statistics.null_spectra(groups), strict=True)
         sources = [Source.of(signs.shape, null) for signs, null in nulls]
         size = batch_size(sum(signs.n_rows for signs in groups), groups[0].k)
-        task = partial(_replicate, hypothesis, self.fitted.options, sources)
-        statistics = np.concatenate(
-            run_seeded(
-                task, options.n_resamples, size, options.seed, options.n_jobs, options.verbose
-            )
+        task = partial(_replicate, statistics, self.fitted.options, sources)
+        batches = run_seeded(
+            task, options.n_resamples, size, options.seed, options.n_jobs, options.verbose
         )
-        return Resampled(
-            statistics[~np.isnan(statistics)], hypothesis.alternative or "greater", None
-        )
+        values = np.concatenate(batches)
+        return Resampled(values[~np.isnan(values)], hypothesis.alternative or "greater", None)
 
     def share_interval(self, share: Share, level: float) -> Bounds:
         signs, tail = self.fitted.signs[0], (1 - level) / 2
-        estimate = share.elliptical_estimate([signs], sandwich=False)
+        estimate = share.statistics.estimate([signs], sandwich=False)
         cautions: dict[bool, list[str]] = {}
 
-        def excess(moved: Share, low: bool) -> float:
-            if math.isnan(moved.centred(signs, sandwich=False)):
+        def excess(proportion: float, is_low_end: bool) -> float:
+            if math.isnan(share.statistics.centred(signs, False, proportion)):
                 return math.nan
-            statistic = self.judge(moved)
+            statistic = self.judge(replace(share, proportion=proportion))
             assert isinstance(statistic.reference, Resampled)
-            cautions[low] = list(self.cautions(statistic, 2 * tail))
+            cautions[is_low_end] = list(self.cautions(statistic, 2 * tail))
             lower, upper = statistic.reference.tails(float(statistic.value[0]))
-            return tail + 1e-12 - upper if low else lower - tail - 1e-12
+            return tail + 1e-12 - upper if is_low_end else lower - tail - 1e-12
 
-        low, high = (self._end(share, estimate, excess, low, 1e-2) for low in (True, False))
+        low, high = (self._end(share, estimate, excess, end, 1e-2) for end in (True, False))
         found = dict.fromkeys(message for messages in cautions.values() for message in messages)
         return Bounds(low, high, estimate, tuple(found))
 
@@ -115,7 +118,7 @@ class Bootstrap(Asymptotic):
 
 
 def _replicate(
-    hypothesis: Hypothesis,
+    statistics: Statistics,
     options: FitOptions,
     sources: Sequence[Source],
     rng: np.random.Generator,
@@ -125,4 +128,4 @@ def _replicate(
     shapes = [options.nuisance(source.draw(rng, size), source.coordinates) for source in sources]
     groups = [options.weigh(shape) for shape in shapes]
     fitted = np.all([signs.shape.status == CONVERGED for signs in groups], axis=0)
-    return np.where(fitted, hypothesis.statistic(groups).value, np.nan)
+    return np.where(fitted, statistics.plain(groups).value, np.nan)

@@ -9,9 +9,9 @@ from scipy import special
 
 from .._fitting.refits import Refits
 from .._fitting.spectrum import Correlation, Spectrum
+from .._hypotheses.corrected_log_odds import all_corrected_log_odds, corrected_log_odds
 from .._hypotheses.limits import upper_quantile
 from .._hypotheses.log_odds import refitted_log_odds
-from .._hypotheses.share_band import all_corrected_log_odds, corrected_log_odds
 from .._linalg import Array, diagonal
 from .rao_scott import rao_scott
 
@@ -24,7 +24,7 @@ class Errors(ABC):
     df: int | None  # of Student's law; None for the normal one
 
     @abstractmethod
-    def axes(self, own: slice) -> Array:
+    def axes(self, places: slice) -> Array:
         """Return the estimates (p, r) of these axes."""
 
     @abstractmethod
@@ -36,7 +36,7 @@ class Errors(ABC):
         """Return log(λ_j / λ_{j+1}) in standard errors, (k - 1,)."""
 
     @abstractmethod
-    def _squared_radius(self, own: slice, level: float) -> float:
+    def _squared_radius(self, places: slice, level: float) -> float:
         """Return the ``level`` quantile of the squared error of these axes' span."""
 
     @abstractmethod
@@ -48,16 +48,16 @@ class Errors(ABC):
         """Return :meth:`log_odds` for q = 1 … k - 1; NaN where the bias is not known."""
 
     @abstractmethod
-    def own_log_odds(self) -> tuple[Array, Array]:
+    def single_log_odds(self) -> tuple[Array, Array]:
         """Return the logit of each axis' own share, less its bias, and its error, each (k,)."""
 
     def half_width(self, level: float) -> float:
         """Return how many standard errors a two-sided interval reaches."""
         return upper_quantile((1 - level) / 2, self.df)
 
-    def cone(self, own: slice, level: float) -> float:
+    def cone(self, places: slice, level: float) -> float:
         """Return the angle in degrees within which the true axes lie around the estimated ones."""
-        return min(float(np.degrees(np.sqrt(self._squared_radius(own, level)))), 90.0)
+        return min(float(np.degrees(np.sqrt(self._squared_radius(places, level)))), 90.0)
 
     def share_ends(
         self, odds: Array | float, error: Array | float, level: float
@@ -75,8 +75,8 @@ class EllipticalErrors(Errors):
     effective_n: Array  # (1,)
     df = None
 
-    def axes(self, own: slice) -> Array:
-        return self.spectrum.axes[0, :, own]
+    def axes(self, places: slice) -> Array:
+        return self.spectrum.axes[0, :, places]
 
     def loadings(self, j: int) -> Array:
         return np.asarray(np.sqrt(self.spectrum.loading_variances(j)[0] / self.effective_n))
@@ -84,9 +84,11 @@ class EllipticalErrors(Errors):
     def gaps(self) -> Array:
         return np.asarray(self.spectrum.gaps()[0] * np.sqrt(self.effective_n))
 
-    def _squared_radius(self, own: slice, level: float) -> float:
+    def _squared_radius(self, places: slice, level: float) -> float:
         # The squared error has the mean tr Σ and the variance 2 tr Σ², as a scaled χ² does.
-        each = [self.spectrum.axis_covariance(j, own)[0] for j in range(own.start, own.stop)]
+        each = [
+            self.spectrum.axis_covariance(j, places)[0] for j in range(places.start, places.stop)
+        ]
         trace = max(sum(float(covariance.trace()) for covariance in each), 1e-100)
         f = 1 / max(sum(float(((covariance / trace) ** 2).sum()) for covariance in each), 1e-6)
         return float(trace * special.chdtri(f, 1 - level) / f / self.effective_n[0])
@@ -98,7 +100,7 @@ class EllipticalErrors(Errors):
     def cumulative_log_odds(self) -> tuple[Array, Array]:
         return all_corrected_log_odds(self.spectrum, self.effective_n)
 
-    def own_log_odds(self) -> tuple[Array, Array]:
+    def single_log_odds(self) -> tuple[Array, Array]:
         shares = self.spectrum.shares[0].clip(max=1 - _LEAST_SHARE)
         if isinstance(self.spectrum, Correlation):  # whose trace is fixed
             variances = diagonal(self.spectrum.value_covariance())[0].clip(0)
@@ -106,7 +108,7 @@ class EllipticalErrors(Errors):
         else:  # each log λ has variance 2
             others = ((shares**2).sum() - shares**2).clip(0) / (1 - shares) ** 2
             sd = np.sqrt(2 + 2 * others.clip(max=1))
-        return _own_log_odds(self.cumulative_log_odds()[0]), sd / np.sqrt(self.effective_n)
+        return _single_log_odds(self.cumulative_log_odds()[0]), sd / np.sqrt(self.effective_n)
 
 
 @dataclass(frozen=True)
@@ -116,8 +118,8 @@ class JackknifeErrors(Errors):
     refits: Refits
     df: int
 
-    def axes(self, own: slice) -> Array:
-        return self.refits.full_axes(own)
+    def axes(self, places: slice) -> Array:
+        return self.refits.full_axes(places)
 
     def loadings(self, j: int) -> Array:
         # Turning the axis by θ toward a neighbour g errors away moves the residual by
@@ -137,8 +139,8 @@ class JackknifeErrors(Errors):
         gaps = -np.diff(logs)
         return np.asarray(gaps[0] / np.sqrt(self.refits.variance(gaps) + 1e-30))
 
-    def _squared_radius(self, own: slice, level: float) -> float:
-        axes = self.refits.axes(own)
+    def _squared_radius(self, places: slice, level: float) -> float:
+        axes = self.refits.axes(places)
         _, p, r = axes.shape
         deviations = self.refits.deviations(axes.reshape(len(axes), -1))
         trace, law = rao_scott([deviations], r * (p - r), self.df)
@@ -163,11 +165,11 @@ class JackknifeErrors(Errors):
     def cumulative_log_odds(self) -> tuple[Array, Array]:
         return self._with_errors(self._all_refitted())
 
-    def own_log_odds(self) -> tuple[Array, Array]:
-        return self._with_errors(_own_log_odds(self._all_refitted()))
+    def single_log_odds(self) -> tuple[Array, Array]:
+        return self._with_errors(_single_log_odds(self._all_refitted()))
 
 
-def _own_log_odds(cumulative: Array) -> Array:
+def _single_log_odds(cumulative: Array) -> Array:
     """Return the logit of each axis' share (..., k), from those of the first q (..., k - 1)."""
     shares = -np.diff(special.expit(-cumulative), prepend=1.0, append=0.0)
     return np.asarray(special.logit(shares.clip(_LEAST_SHARE, 1 - _LEAST_SHARE)))

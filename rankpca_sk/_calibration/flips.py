@@ -15,7 +15,7 @@ from .._fitting.ranks import assign_scores
 from .._fitting.weighted_signs import ScoreFunction
 from .._input.arguments import check_draws
 from .._input.table import Table
-from .._linalg import Array
+from .._linalg import Array, fingerprints
 from .batches import run_seeded
 
 _N_FLIPS = 99
@@ -65,7 +65,7 @@ def _weighted_rows(
     varying = spread > 0
     z = (table.rows[:, varying] - median[varying]) / spread[varying]
     # In an order that the rows themselves decide, each meets the same flips wherever it stood.
-    order = np.argsort(np.einsum("np,p->n", z, np.cos(np.arange(z.shape[1]))), kind="stable")
+    order = np.argsort(fingerprints(z.T), kind="stable")
     z = z[order]
     if units is not None:
         _, first, units = np.unique(units[order], return_index=True, return_inverse=True)

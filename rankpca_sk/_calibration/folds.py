@@ -1,12 +1,11 @@
 """Deal each group's rows into the folds that the jackknife leaves out."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._fitting.fit import FittedTable, GroupFit
-from .._fitting.regularized import RegularizedFit
-from .._hypotheses.base import JACKKNIVES
+from .._fitting.fit import Fit
 from .._input.groups import GroupedTable
 from .._linalg import Array
 
@@ -18,25 +17,34 @@ _MOST_BY_DISTANCE = 4096
 _MOST_BALANCED = 5000
 
 
-def deal_folds(name: str, table: GroupedTable, fitted: FittedTable) -> list[Array]:
-    """Return each row's fold, numbered from 0, for each group. Only a jackknife has folds."""
-    if name not in JACKKNIVES:
-        return []
-    sizes = [fit.n_rows for fit in fitted.groups]
-    if name == "block-jackknife":
-        return [consecutive_blocks(n, n_blocks(min(sizes))) for n in sizes]
-    keys = [_keys(own.rows, fit) for own, fit in zip(table.groups, fitted.groups, strict=True)]
-    if table.clusters is not None:
-        return _deal_clusters(table.clusters, np.concatenate(keys, axis=1))
-    return [np.argsort(_shuffled(own)) % min(MOST_FOLDS, *sizes) for own in keys]
+@dataclass(frozen=True)
+class Folds:
+    """The sets of rows that the jackknife leaves out, one at a time."""
 
+    of_rows: Sequence[Array]  # for each group, its rows' folds, numbered from 0
+    linked: bool = False  # the groups share clusters or stretches of time, so errors can agree
 
-def groups_are_linked(name: str, table: GroupedTable) -> bool:
-    """Tell whether groups share clusters or stretches of time, so that their errors can agree."""
-    if table.clusters is None:
-        return name == "block-jackknife" and table.interleaved
-    each = [np.unique(own) for own in table.clusters]
-    return len(np.unique(np.concatenate(each))) < sum(map(len, each))
+    @classmethod
+    def of_single_rows(cls, fits: Sequence[Fit]) -> "Folds":
+        """Deal independent rows."""
+        n_folds = min(MOST_FOLDS, *(fit.n_rows for fit in fits))
+        return cls([np.argsort(_shuffled(_keys(fit))) % n_folds for fit in fits])
+
+    @classmethod
+    def of_clusters(cls, fits: Sequence[Fit], clusters: Sequence[Array]) -> "Folds":
+        """Deal whole clusters, given each group's rows' clusters."""
+        keys = np.concatenate([_keys(fit) for fit in fits], axis=1)
+        present = np.concatenate([np.unique(of_group) for of_group in clusters])
+        return cls(_deal_clusters(clusters, keys), len(np.unique(present)) < len(present))
+
+    @classmethod
+    def of_series(cls, fits: Sequence[Fit], interleaved: bool) -> "Folds":
+        """Cut each group's rows into blocks."""
+        n_folds = n_blocks(min(fit.n_rows for fit in fits))
+        return cls([consecutive_blocks(fit.n_rows, n_folds) for fit in fits], interleaved)
+
+    def __len__(self) -> int:
+        return int(max(folds.max() for folds in self.of_rows)) + 1
 
 
 def n_blocks(n_rows: int) -> int:
@@ -51,7 +59,7 @@ def consecutive_blocks(n_rows: int, n_folds: int) -> Array:
 
 def folds_reached(folds: Sequence[Array]) -> int:
     """Return G: the folds, or the clusters, that the smallest group reaches."""
-    return min(len(np.unique(own)) for own in folds)
+    return min(len(np.unique(of_group)) for of_group in folds)
 
 
 def check_clusters(table: GroupedTable) -> None:
@@ -85,14 +93,13 @@ def _by_group(table: GroupedTable) -> Iterator[tuple[str, Array]]:
         yield f" in group {table.names[g]}" if table.names else "", clusters
 
 
-def _keys(X: Array, fit: GroupFit) -> Array:
+def _keys(fit: Fit) -> Array:
     """Return two numbers (2, n) for each row that do not depend on where it stands."""
-    # Distances also ignore the order and units of the columns. A sum of the row's own
-    # values parts the rows whose distances tie.
-    scale = fit.span.scale if isinstance(fit, RegularizedFit) else fit.shape.coordinates.scale
+    # Distances also ignore the order and units of the columns. The fingerprints part the rows
+    # whose distances tie.
     squares = fit.squared_distances()
     relative = np.log1p(squares / (np.median(squares) + 1e-12 * squares.max()))
-    return np.stack([relative, np.einsum("np,p->n", X, np.cos(np.arange(len(scale))) / scale)])
+    return np.stack([relative, fit.fingerprints()])
 
 
 def _shuffled(keys: Array) -> Array:
@@ -111,7 +118,7 @@ def _deal_clusters(clusters: Sequence[Array], keys: Array) -> list[Array]:
     """Give each whole cluster to the fold that has the least of its groups' rows so far."""
     everyone = np.concatenate(clusters)
     n_clusters, n_folds = everyone.max() + 1, min(MOST_FOLDS, folds_reached(clusters))
-    shares = np.array([np.bincount(own, minlength=n_clusters) / len(own) for own in clusters]).T
+    shares = np.array([np.bincount(rows, minlength=n_clusters) / len(rows) for rows in clusters]).T
     order = _shuffled(np.array([np.bincount(everyone, key) for key in keys]))
     # Those that can unbalance a fold go first, from the largest down.
     large = np.where(shares.max(1) > 0.5 / n_folds, shares.max(1), 0.0)
@@ -122,4 +129,4 @@ def _deal_clusters(clusters: Sequence[Array], keys: Array) -> list[Array]:
     for cluster in order[:_MOST_BALANCED]:
         folds[cluster] = np.argmin((loads @ shares[cluster]).round(14))
         loads[folds[cluster]] += shares[cluster]
-    return [folds[own] for own in clusters]
+    return [folds[of_group] for of_group in clusters]

@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._hypotheses.base import Evidence, Hypothesis
+import numpy as np
+
+from .._hypotheses.base import Hypothesis
+from .._hypotheses.elliptical_theory import Evidence, PowerModel
 from .._hypotheses.roots import smallest_effect
 from .._input.arguments import check_integer, check_real
 from .base import Calibration
@@ -26,17 +29,22 @@ class PowerCurve:
     ) -> "PowerCurve | None":
         """Estimate the curve, or return None where no limit theory gives one."""
         design_effect = calibration.design_effect(hypothesis)
-        if design_effect is None or not hypothesis.offers("power_at"):
+        if design_effect is None or hypothesis.power_model is None:
             return None
-        signs, standardize = calibration.fitted.signs, hypothesis.setting.standardize
-        worth = 1 / max(design_effect, 1e-12)
-        groups = [Evidence(own.tested(standardize), worth * own.effective_n) for own in signs]
-        return cls(hypothesis, groups, sum(int(own.n[0]) for own in signs), alpha)
+        fits, worth = calibration.fitted.groups, 1 / max(design_effect, 1e-12)
+        groups = [Evidence(fit.tested, np.array([worth * fit.effective_n])) for fit in fits]
+        return cls(hypothesis, groups, sum(fit.n_used for fit in fits), alpha)
+
+    @property
+    def model(self) -> PowerModel:
+        """The hypothesis' power model."""
+        assert self.hypothesis.power_model is not None
+        return self.hypothesis.power_model
 
     @property
     def largest_effect(self) -> float:
         """The end of the range of effects."""
-        return self.hypothesis.largest_effect(self.groups)
+        return self.model.largest_effect(self.groups)
 
     def __call__(self, effect: float, n_samples: int | None = None) -> float:
         """Return the power, with the groups' sizes scaled to add up to ``n_samples``."""
@@ -47,8 +55,8 @@ class PowerCurve:
                 f"the alternative; got {effect}."
             )
         n = self.n_samples if n_samples is None else check_integer("n_samples", n_samples, 1)
-        groups = [Evidence(shape, own * (n / self.n_samples)) for shape, own in self.groups]
-        return float(self.hypothesis.power_at(effect, groups, self.alpha)[0])
+        groups = [Evidence(shape, rows * (n / self.n_samples)) for shape, rows in self.groups]
+        return float(self.model.power_at(effect, groups, self.alpha)[0])
 
     def detectable_effect(self) -> float | None:
         """Return the smallest effect that has ``DETECTABLE_POWER``, if any has."""

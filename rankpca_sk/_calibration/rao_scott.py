@@ -32,13 +32,13 @@ def rao_scott(strata: Sequence[Array], most_df: float, error_df: int) -> tuple[f
     ‖h‖² has the mean tr Σ and the variance 2 tr Σ², like a χ² on f = (tr Σ)² / tr Σ² degrees
     of freedom. Nothing is inverted, so h may be longer than the G rows of a C.
     """
-    products = [own @ own.T for own in strata]
+    products = [deviations @ deviations.T for deviations in strata]
     traces = np.trace(products, axis1=1, axis2=2)
     trace = float(traces.sum())
     if not trace > 1e-280:
         return 1e-280, Fisher(1.0, error_df)
     # tr (A + B)² = tr A² + tr B² + 2 tr AB, and independent estimates give the last without bias.
-    relative_square = sum(_trace_of_square(own / trace) for own in products)
+    relative_square = sum(_trace_of_square(product / trace) for product in products)
     relative_square += 2 * sum(((a @ b.T / trace) ** 2).sum() for a, b in combinations(strata, 2))
     f = float(np.clip(1 / max(relative_square, 1e-300), 1, min(most_df, strata[0].shape[1])))
     # Welch's rule: a sum of independent variances has more degrees of freedom than each.

@@ -3,15 +3,17 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from .._calibration.base import Calibration
 from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.axis import Axis
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.share import Share
 from .._input.arguments import check_option
+from .._results.models import FittedModel
 from .base import BaseTest
 
-_OWN = {
+_ARGUMENTS = {
     "eigenvector": ("direction", "component", "check_order"),
     "eigenvalue": ("n_components", "proportion", "alternative", "bias_correction"),
 }
@@ -20,25 +22,30 @@ _OWN = {
 class AxisOrShareTest(BaseTest):
     """A test whose ``hypothesis`` argument says which."""
 
-    _hypothesis_arguments = ("hypothesis", *_OWN["eigenvector"], *_OWN["eigenvalue"], "constraint")
-    _has_score = False
+    _hypothesis_arguments = (
+        "hypothesis",
+        *_ARGUMENTS["eigenvector"],
+        *_ARGUMENTS["eigenvalue"],
+        "constraint",
+    )
+    _uses_ranks = False
 
-    def _ask(self, changes: Mapping[str, Any]) -> Hypothesis:
-        hypothesis = super()._ask(changes)
-        asked = changes.get("hypothesis", self._params["hypothesis"])
-        for other, own in _OWN.items():
-            if asked != other and (idle := [name for name in changes if name in own]):
+    def _ask(self, changes: Mapping[str, Any]) -> tuple[Hypothesis, Calibration]:
+        question = super()._ask(changes)
+        asked = changes.get("hypothesis", self._model.arguments["hypothesis"])
+        for other, names in _ARGUMENTS.items():
+            if asked != other and (idle := [name for name in changes if name in names]):
                 raise ValueError(
                     f"{idle[0]} has no effect with hypothesis={asked!r}. "
                     f"Pass hypothesis={other!r} too."
                 )
-        return hypothesis
+        return question
 
-    def _about_fit(self) -> Iterator[str]:
-        p = self._params
-        no_axis = p["direction"] is None and p["component"] == 0
-        share = (p["n_components"], p["proportion"], p["alternative"])
-        if p["hypothesis"] == "eigenvector" and no_axis and share != (1, 0.9, "greater"):
+    def _about_fit(self, model: FittedModel) -> Iterator[str]:
+        params = model.arguments
+        no_axis = params["direction"] is None and params["component"] == 0
+        share = (params["n_components"], params["proportion"], params["alternative"])
+        if params["hypothesis"] == "eigenvector" and no_axis and share != (1, 0.9, "greater"):
             yield (
                 "This tests whether the first axis is equal weights, and ignores n_components, "
                 "proportion and alternative. To test a share, set hypothesis='eigenvalue'."
@@ -49,14 +56,15 @@ def axis_or_share(
     setting: Setting, params: Params, for_axis: object, for_share: object, wald: bool = False
 ) -> Hypothesis:
     """Return what ``hypothesis`` names, under the constraint given for it."""
-    p = params
-    if check_option("hypothesis", p["hypothesis"], tuple(_OWN)) == "eigenvector":
-        return Axis.of(setting, p["direction"], p["component"], for_axis, p["check_order"], wald)
+    if check_option("hypothesis", params["hypothesis"], tuple(_ARGUMENTS)) == "eigenvector":
+        return Axis.of(
+            setting, params["direction"], params["component"], for_axis, params["check_order"], wald
+        )
     return Share.of(
         setting,
-        p["n_components"],
-        p["proportion"],
-        p["alternative"],
+        params["n_components"],
+        params["proportion"],
+        params["alternative"],
         for_share,
-        p["bias_correction"],
+        params["bias_correction"],
     )

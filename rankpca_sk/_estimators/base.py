@@ -1,9 +1,9 @@
 """What every test does as a scikit-learn estimator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,24 +11,25 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._calibration.base import Calibration
+from .._calibration.choice import Kind
 from .._fitting.options import Params
 from .._fitting.setting import Setting
-from .._hypotheses.base import JACKKNIVES, Hypothesis
+from .._hypotheses.base import Hypothesis
 from .._hypotheses.limits import Statistic
 from .._input.arguments import CalibrationName, NanPolicy, RandomState, check_fraction
-from .._input.groups import one_sample
+from .._input.groups import GroupedTable, one_sample
 from .._input.table import hand_on
-from .._linalg import Array, flip_signs
-from .._results.cautions import Remarks
 from .._results.diagnostics import diagnose
+from .._results.estimates import intervals_of
 from .._results.interval import ConfidenceInterval
+from .._results.models import FittedModel
 from .._results.result import PCATestResult
-from .._results.shown import intervals_of
-from .._wording import warn
+from .._wording import Remarks, warn
 from ..laws import Law
 from ..scores import _candidates, _ScoreLike
-from .calibrated import CalibratedEstimator
+from .calibrated import CalibratedEstimator, way_to_regularize
 from .efficiency import score_efficacy
+from .table_estimator import read_new_rows
 
 _Test = TypeVar("_Test", bound="BaseTest")
 
@@ -37,7 +38,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
     """A test: a subclass states its hypothesis, and its weights if they are not ranks."""
 
     _hypothesis_arguments: tuple[str, ...] = ()  # those that ``test`` can change
-    components_: Array
+    _uses_ranks = True
 
     def __init__(
         self,
@@ -53,7 +54,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         random_state: RandomState = None,
         verbose: int = 0,
     ) -> None:
-        if self._has_score:
+        if self._uses_ranks:
             self.score_function = score_function
         self.location_estimator = location_estimator
         self.shape_estimator = shape_estimator
@@ -64,8 +65,6 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
-
-    _has_score = True
 
     @abstractmethod
     def _hypothesis(self, setting: Setting, params: Params) -> Hypothesis:
@@ -89,37 +88,14 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         self
             The fitted estimator.
         """
-        table = one_sample(self._start_fit(X), clusters, self.nan_policy)
-        self._fit_table(table, self._check_hypothesis)
-        self._remarks += Remarks(tuple(self._about_fit()))
-
-        fitted = self._calibration.fitted
-        (fit,), (plugins,) = fitted.groups, fitted.plugins
-        spectrum = fit.tested(fitted.setting.standardize)
-        self.location_ = fit.centre
-        self.components_ = flip_signs(spectrum.axes[0].T)
-        self.explained_variance_ratio_ = spectrum.shares[0]
-        if not fitted.setting.regularized:
-            self.shape_ = spectrum.unit_determinant()[0]
-        if fit.score is not None:
-            self.score_function_ = fit.score
-        if "location_estimator" in plugins:
-            self.location_estimator_ = plugins["location_estimator"]
-        if "shape_estimator" in plugins:
-            self.shape_estimator_ = plugins["shape_estimator"]
-        self.n_iter_ = fit.n_iter
-        warn(self._remarks.warnings)
+        self._fit(one_sample(self._start_fit(X), clusters, self.nan_policy))
         return self
 
-    @cached_property
-    def shape_(self) -> Array:
-        """The shape matrix. A regularized one is built only when it is read."""
-        self._check_square("shape_")
-        fitted = self._calibration.fitted
-        shapes = [
-            fit.tested(fitted.setting.standardize).unit_determinant()[0] for fit in fitted.groups
-        ]
-        return np.stack(shapes) if fitted.setting.groups else shapes[0]
+    def _fit(self, table: GroupedTable) -> None:
+        model = self._fit_model(table)
+        remarks = Remarks(table.warnings) + model.remarks + Remarks(tuple(self._about_fit(model)))
+        self._publish(replace(model, remarks=remarks), model.setting.k)
+        warn(remarks.warnings)
 
     def test(self, alpha: float = 0.05, **hypothesis: Any) -> PCATestResult:
         """Test the hypothesis. Nothing in the estimator changes.
@@ -137,102 +113,110 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         PCATestResult
             The statistic, p-value and diagnostics.
         """
-        asked, alpha = self._ask(hypothesis), check_fraction("alpha", alpha)
-        calibration = self._calibration
-        statistic = calibration.judge(asked)
-        remarks = self._about(asked, statistic, alpha)
-        warn(remarks.warnings)
+        claim, calibration = self._ask(hypothesis)
+        model, alpha = self._model, check_fraction("alpha", alpha)
+        statistic = calibration.judge(claim)
+        new_remarks = self._about(claim, calibration, statistic, alpha)
+        warn(new_remarks.warnings)
 
-        remarks, pvalue = self._remarks + remarks, float(statistic.pvalue[0])
-        intervals = partial(intervals_of, asked, calibration, 1 - alpha)
+        fits, remarks = model.fitted.groups, model.remarks + new_remarks
+        pvalue, (null, alternative) = float(statistic.pvalue[0]), claim.sentences()
+        intervals = partial(intervals_of, claim, calibration, 1 - alpha)
         return PCATestResult(
-            float(statistic.value[0]),
-            pvalue,
-            statistic.df,
-            float(statistic.reference.critical_value(alpha)[0]),
-            alpha,
-            pvalue <= alpha,
-            calibration.estimate(asked),
-            sum(int(fit.n[0]) for fit in calibration.fitted.groups),
-            self._method(asked, calibration),
-            calibration.name,
-            *asked.sentences(),
-            diagnose(asked, calibration, statistic, alpha, intervals),
-            self._n_omitted,
-            (*asked.notes(calibration.fitted.groups, statistic), *remarks.notes),
-            remarks.warnings,
+            statistic=float(statistic.value[0]),
+            pvalue=pvalue,
+            df=statistic.df,
+            critical_value=float(statistic.reference.critical_value(alpha)[0]),
+            alpha=alpha,
+            reject=pvalue <= alpha,
+            estimate=calibration.estimate(claim),
+            n_samples=sum(fit.n_used for fit in fits),
+            method=self._method(claim, calibration),
+            calibration=calibration.name,
+            null_hypothesis=null,
+            alternative_hypothesis=alternative,
+            diagnostics=diagnose(claim, calibration, statistic, alpha, intervals),
+            n_omitted=model.n_omitted,
+            notes=(*claim.notes(fits, statistic), *remarks.notes),
+            warnings=remarks.warnings,
         )
 
-    def _check_hypothesis(self, setting: Setting, calibration: str) -> None:
-        self._hypothesis(setting, self._params).check_calibration(calibration)
+    def _check(self, setting: Setting, params: Params, kind: Kind) -> None:
+        hypothesis = self._hypothesis(setting, params)
+        hypothesis.check_setting()
+        kind.check(hypothesis)
 
-    def _ask(self, changes: Mapping[str, Any]) -> Hypothesis:
-        """Return the fitted hypothesis, with some of its arguments changed."""
-        check_is_fitted(self)
+    def _ask(self, changes: Mapping[str, Any]) -> tuple[Hypothesis, Calibration]:
+        """Return the fitted hypothesis with some arguments changed, and what judges it."""
+        model = self._fitted_model()
         if unknown := [name for name in changes if name not in self._hypothesis_arguments]:
             raise TypeError(
                 f"test() cannot change {unknown[0]!r}. It takes alpha and "
                 f"{', '.join(self._hypothesis_arguments)}; for the rest, set_params and refit."
             )
-        hypothesis = self._hypothesis(
-            self._calibration.fitted.setting, self._params | dict(changes)
-        )
-        hypothesis.check_calibration(self._calibration.name)
-        hypothesis.check_data(self._calibration.name)
-        return hypothesis
+        hypothesis = self._hypothesis(model.setting, {**model.arguments, **changes})
+        return hypothesis, model.calibration_for(hypothesis)
 
-    def _about(self, hypothesis: Hypothesis, statistic: Statistic | None, alpha: float) -> Remarks:
+    def _about(
+        self,
+        hypothesis: Hypothesis,
+        calibration: Calibration,
+        statistic: Statistic | None,
+        alpha: float,
+    ) -> Remarks:
         """Return the remarks that depend on the hypothesis. An interval has no statistic."""
-        calibration = self._calibration
-        own = Remarks(tuple(hypothesis.cautions(calibration.fitted.groups, statistic, alpha)))
-        assumptions = self._about_assumptions(
-            hypothesis, None if statistic is None else statistic.df
+        statistics, fits = hypothesis.statistics, calibration.fitted.groups
+        assumptions = self._model.about_assumptions(
+            calibration,
+            energy=statistics.energy if statistics else None,
+            df=statistic.df if statistic and statistic.df else 1,
+            has_sandwich=statistics is not None and statistics.has_sandwich,
         )
-        return own + assumptions + Remarks(tuple(calibration.cautions(statistic, alpha)))
+        return (
+            Remarks(tuple(hypothesis.cautions(fits, statistic, alpha)))
+            + assumptions
+            + Remarks(tuple(calibration.cautions(statistic, alpha)))
+        )
 
-    def _finish_interval(
-        self, hypothesis: Hypothesis, interval: ConfidenceInterval
+    def _interval(
+        self,
+        find: Callable[[Any, Calibration, float], ConfidenceInterval],
+        confidence_level: float,
+        **changes: Any,
     ) -> ConfidenceInterval:
-        """Warn of what is new, and give the interval every remark that applies."""
-        new = self._about(hypothesis, None, 1 - interval.confidence_level) + Remarks(
-            interval.warnings
-        )
+        """Find an interval, warn of what is new, and give it every remark that applies."""
+        hypothesis, calibration = self._ask(changes)
+        level = check_fraction("confidence_level", confidence_level)
+        interval = find(hypothesis, calibration, level)
+        new = self._about(hypothesis, calibration, None, 1 - level) + Remarks(interval.warnings)
         warn(new.warnings)
-        remarks = self._remarks + new
+        remarks = self._model.remarks + new
         return replace(interval, warnings=remarks.warnings, notes=interval.notes + remarks.notes)
 
-    def _about_fit(self) -> Iterator[str]:
+    def _about_fit(self, model: FittedModel) -> Iterator[str]:
         """Yield warnings that only this kind of test has."""
         yield from ()
 
-    def _ways_with_few_rows(self, calibration: str) -> list[str] | None:
-        if calibration == "bootstrap":
+    def _ways_with_few_rows(self, setting: Setting, params: Params, kind: Kind) -> list[str] | None:
+        if kind.resamples:
             return None
-        fitted, ways = self._calibration.fitted, []
-        hypothesis = self._hypothesis(fitted.setting, self._params)
-        if hypothesis.offers("null_spectra") and not (
-            fitted.setting.standardize or calibration in JACKKNIVES
-        ):
+        hypothesis, ways = self._hypothesis(setting, params), []
+        if hypothesis.statistics and not (setting.standardize or kind.refits):
             ways.append("test with calibration='bootstrap'")
-        if self._has_score and hypothesis.can_be_regularized:
-            auto = " with calibration='auto'" * (
-                self._params["calibration"] in ("asymptotic", "sandwich")
-            )
-            ways.append(f"use shape_estimator=RegularizedShape(){auto}")
+        if self._uses_ranks and hypothesis.can_be_high_dimensional:
+            ways.append(way_to_regularize(params))
         return ways
 
     def _method(self, hypothesis: Hypothesis, calibration: Calibration) -> str:
         """Return the name of the test."""
+        is_wald = hypothesis.statistics is None or hypothesis.statistics.is_wald
         kind = "Signed-rank"
-        if calibration.name in JACKKNIVES or hypothesis.setting.standardize or hypothesis.is_wald:
+        if is_wald or calibration.refits or hypothesis.setting.standardize:
             kind = "Rank-based Wald"
-        name, scores = (
-            self._params["score_function"],
-            (fit.score for fit in calibration.fitted.groups),
-        )
-        chosen = ", ".join(dict.fromkeys(map(str, scores)))
-        adaptive = "adaptive: " * (isinstance(name, str) and name == "adaptive")
-        return f"{kind} test of {hypothesis.topic} ({adaptive}{chosen} scores)"
+        scores = ", ".join(dict.fromkeys(str(fit.score) for fit in calibration.fitted.groups))
+        if len(calibration.fitted.options.scores) > 1:
+            scores = f"adaptive: {scores}"
+        return f"{kind} test of {hypothesis.topic} ({scores} scores)"
 
     def _efficacy(self, law: Law, k: int) -> tuple[float, float]:
         """Return the efficacy under a law, and the factor by which χ² is too large."""
@@ -271,7 +255,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         array or data frame of shape (n_samples, n_features)
             The same data, or an array if X was neither of these.
         """
-        return hand_on(X, self._read(X), self.get_feature_names_out())  # type: ignore[no-untyped-call]
+        return hand_on(X, read_new_rows(self, X), self.get_feature_names_out())  # type: ignore[no-untyped-call]
 
     def inverse_transform(self, X: Any) -> Any:
         """Hand X back unchanged, so that a pipeline with a test in it can be inverted.
@@ -290,3 +274,8 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         if np.shape(X)[1:] != (len(self._column_labels),):
             raise ValueError(f"X must have {len(self._column_labels)} columns; got {np.shape(X)}.")
         return X
+
+
+def question_of(test: BaseTest, **changes: Any) -> tuple[Hypothesis, Calibration]:
+    """Return the hypothesis that ``test.test(**changes)`` is about, and what judges it."""
+    return test._ask(changes)

@@ -5,12 +5,7 @@ from typing import Any
 from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.common_axis import CommonAxis
-from .._input.arguments import (
-    CalibrationName,
-    NanPolicy,
-    RandomState,
-    check_fraction,
-)
+from .._input.arguments import CalibrationName, NanPolicy, RandomState
 from .._results.estimates import group_loadings
 from .._results.interval import ConfidenceInterval
 from ..scores import _ScoreLike
@@ -148,6 +143,4 @@ class RankCommonAxisTest(GroupedTest):
         ConfidenceInterval
             ``low`` and ``high``, of shape (n_groups, n_features). All axes face one way.
         """
-        common, level = self._ask({}), check_fraction("confidence_level", confidence_level)
-        assert isinstance(common, CommonAxis)
-        return self._finish_interval(common, group_loadings(common, self._calibration, level))
+        return self._interval(group_loadings, confidence_level)

@@ -5,12 +5,7 @@ from typing import Any
 from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.common_share import CommonShare
-from .._input.arguments import (
-    CalibrationName,
-    NanPolicy,
-    RandomState,
-    check_fraction,
-)
+from .._input.arguments import CalibrationName, NanPolicy, RandomState
 from .._results.estimates import group_shares
 from .._results.interval import ConfidenceInterval
 from ..scores import _ScoreLike
@@ -147,6 +142,4 @@ class RankCommonShareTest(GroupedTest):
         ConfidenceInterval
             ``low`` and ``high``, of shape (n_groups,).
         """
-        common, level = self._ask({}), check_fraction("confidence_level", confidence_level)
-        assert isinstance(common, CommonShare)
-        return self._finish_interval(common, group_shares(common, self._calibration, level))
+        return self._interval(group_shares, confidence_level)

@@ -6,18 +6,14 @@ import numpy as np
 
 from .._calibration.base import Calibration
 from .._calibration.flips import ParallelAnalysis, parallel_analysis
-from .._calibration.jackknife import Jackknife
-from .._fitting.fit import FittedTable
-from .._fitting.regularized import RegularizedFit
+from .._fitting.fit import Fit
 from .._fitting.setting import Setting
-from .._fitting.shape_existence import describe_span
 from .._hypotheses.sphericity import Sphericity
 from .._input.arguments import check_fraction, check_integer, draw_seed
 from .._input.groups import GroupedTable
-from .._linalg import Array
 
 
-def check_n_components(asked: Any, setting: Setting, calibration: str) -> None:
+def check_n_components(asked: Any, setting: Setting) -> None:
     """Refuse a value that no fit could satisfy."""
     if isinstance(asked, str):
         if asked not in ("parallel", "test"):
@@ -26,35 +22,25 @@ def check_n_components(asked: Any, setting: Setting, calibration: str) -> None:
                 f"{asked!r}."
             )
         if asked == "test":
-            Sphericity(setting, 0).check_calibration(calibration)
+            Sphericity(setting, 0).check_setting()
     elif isinstance(asked, float | np.floating):
         check_fraction("n_components, as a fraction,", asked)
     elif asked is not None:
         check_integer("n_components", asked, 1)
 
 
-def count_by_size(asked: Any, shares: Array, fitted: FittedTable) -> int:
+def count_by_size(asked: Any, fit: Fit, setting: Setting) -> int:
     """Return the axes that None, an integer or a fraction asks for."""
-    k = fitted.setting.k
+    if asked is None:
+        return fit.k
     if isinstance(asked, float | np.floating):
-        return min(int(np.searchsorted(shares.cumsum(), asked, "right")) + 1, k)
-    if asked is not None and asked > k:
-        raise ValueError(
-            f"n_components={asked} is more than the {k} axes that the data have{_why(fitted)}."
-        )
-    return k if asked is None else int(asked)
-
-
-def _why(fitted: FittedTable) -> str:
-    """Say why there are fewer axes than columns."""
-    (fit,), columns = fitted.groups, fitted.setting.columns
-    if fit.k == len(columns):
-        return ""
-    if not isinstance(fit, RegularizedFit):
-        return f", as {describe_span(fit.shape.coordinates, columns)}"
-    if fit.k == (~fit.span.constant).sum():
-        return f", as nothing varies in {columns.listed(fit.span.constant)}"
-    return f", as its {fit.n_rows:,} rows span no more about their centre"
+        return min(int(np.searchsorted(fit.spectrum.shares[0].cumsum(), asked, "right")) + 1, fit.k)
+    if asked > fit.k:
+        message = f"n_components={asked} is more than the {fit.k} axes that the data have"
+        if fit.k < len(setting.columns):
+            message += f", as {fit.why_fewer_axes(setting.columns)}"
+        raise ValueError(f"{message}.")
+    return int(asked)
 
 
 def count_by_test(calibration: Calibration, alpha: float) -> int:
@@ -70,8 +56,8 @@ def count_by_flips(
     """Run parallel analysis. Rows that may depend on each other flip together."""
     fitted, options = calibration.fitted, calibration.options
     units = None if table.clusters is None else table.clusters[0]
-    if isinstance(calibration, Jackknife) and calibration.name == "block-jackknife":
-        units = calibration.folds[0]
+    if calibration.is_for_series and calibration.folds is not None:
+        units = calibration.folds.of_rows[0]
     found = parallel_analysis(
         table.groups[0],
         fitted.groups[0].score,

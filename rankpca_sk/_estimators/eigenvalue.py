@@ -5,13 +5,7 @@ from typing import Any, Literal
 from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.share import Share
-from .._input.arguments import (
-    Alternative,
-    CalibrationName,
-    NanPolicy,
-    RandomState,
-    check_fraction,
-)
+from .._input.arguments import Alternative, CalibrationName, NanPolicy, RandomState
 from .._results.estimates import share_interval
 from .._results.interval import ConfidenceInterval
 from ..scores import _ScoreLike
@@ -171,8 +165,4 @@ class RankEigenvalueTest(BaseTest):
         ConfidenceInterval
             ``low`` and ``high``, for the share of the first ``n_components`` axes.
         """
-        share = self._ask({"alternative": "two-sided"})
-        assert isinstance(share, Share)
-        level = check_fraction("confidence_level", confidence_level)
-        bounds = self._calibration.share_interval(share, level)
-        return self._finish_interval(share, share_interval(share, bounds, level))
+        return self._interval(share_interval, confidence_level, alternative="two-sided")

@@ -5,12 +5,7 @@ from typing import Any, Literal
 from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.axis import Axis
-from .._input.arguments import (
-    CalibrationName,
-    NanPolicy,
-    RandomState,
-    check_fraction,
-)
+from .._input.arguments import CalibrationName, NanPolicy, RandomState
 from .._results.estimates import angle_interval
 from .._results.interval import ConfidenceInterval
 from ..scores import _ScoreLike
@@ -168,6 +163,4 @@ class RankEigenvectorTest(BaseTest):
         ConfidenceInterval
             ``low`` and ``high``, between 0 and 90.
         """
-        axis, level = self._ask({}), check_fraction("confidence_level", confidence_level)
-        assert isinstance(axis, Axis)
-        return self._finish_interval(axis, angle_interval(axis, self._calibration, level))
+        return self._interval(angle_interval, confidence_level)

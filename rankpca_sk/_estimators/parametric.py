@@ -10,13 +10,9 @@ from .._calibration.base import Calibration
 from .._fitting.options import FitOptions, Params
 from .._fitting.setting import Setting
 from .._fitting.weighted_signs import DensitySigns
-from .._hypotheses.base import JACKKNIVES, Hypothesis
-from .._input.arguments import (
-    Alternative,
-    CalibrationName,
-    NanPolicy,
-    RandomState,
-)
+from .._hypotheses.base import Hypothesis
+from .._input.arguments import Alternative, CalibrationName, NanPolicy, RandomState
+from .._results.models import FittedModel
 from ..laws import Law, _as_law
 from .axis_or_share import AxisOrShareTest, axis_or_share
 from .efficiency import score_efficacy
@@ -171,19 +167,19 @@ class ParametricTest(AxisOrShareTest):
         return FitOptions.of(params, partial(DensitySigns, score=law.optimal_score(), density=law))
 
     def _efficacy(self, law: Law, k: int) -> tuple[float, float]:
-        own, u = _as_law(self.law).optimal_score(), np.linspace(0.01, 0.99, 25)
-        if not np.allclose(own(u, k), law.optimal_score()(u, k), rtol=1e-4):
+        score, u = _as_law(self.law).optimal_score(), np.linspace(0.01, 0.99, 25)
+        if not np.allclose(score(u, k), law.optimal_score()(u, k), rtol=1e-4):
             raise ValueError(
                 f"A ParametricTest for {self.law!r} is not valid under {law!r}, so it has no "
                 "asymptotic power there. simulate_power shows what happens."
             )
-        return score_efficacy(own, law, k), 1.0
+        return score_efficacy(score, law, k), 1.0
 
-    def _about_fit(self) -> Iterator[str]:
-        yield from super()._about_fit()
-        if self._calibration.name in JACKKNIVES:  # which takes its variance from the rows
+    def _about_fit(self, model: FittedModel) -> Iterator[str]:
+        yield from super()._about_fit(model)
+        if model.calibration.refits:  # which takes its variance from the rows
             return
-        (signs,) = self._calibration.fitted.signs
+        (signs,) = model.fitted.signs
         weights = signs.weigh(signs.shape.squared_distances())
         ratio = float((weights**2).sum() / (signs.n[0] * signs.information[0]))
         scores = signs.score.at_ranks(1000, signs.k)
@@ -192,12 +188,12 @@ class ParametricTest(AxisOrShareTest):
         error = np.std(scores**2 - slope * scores) / signs.information[0] / np.sqrt(signs.n[0])
         if abs(ratio - 1) > max(4 * error, 0.1):
             yield (
-                f"The distances do not follow law={self._params['law']!r}: the test's variance "
+                f"The distances do not follow law={model.arguments['law']!r}: the test's variance "
                 f"is off by a factor of {ratio:.2f}, and so is its p-value. The rank tests are "
                 "valid under every elliptical law."
             )
 
     def _method(self, hypothesis: Hypothesis, calibration: Calibration) -> str:
-        law = self._params["law"]
+        law = self._model.arguments["law"]
         name = f"the {law} law" if isinstance(law, str) else repr(law)
         return f"Parametric test of {hypothesis.topic} under {name}"

@@ -1,42 +1,32 @@
 """PCA from signs and ranks, with standard errors."""
 
-from collections.abc import Sequence
-from dataclasses import astuple, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
-from scipy import special
-from sklearn.utils.validation import check_is_fitted
 
-from .._calibration.asymptotic import Asymptotic
-from .._calibration.errors import EllipticalErrors, Errors
-from .._calibration.options import CalibrationOptions
-from .._fitting.chunking import subsample
-from .._fitting.fit import GroupFit
-from .._fitting.options import FitOptions, Params
-from .._fitting.regularized import RegularizedFit
-from .._fitting.spectrum import column_scales
-from .._hypotheses.axis import Axis
-from .._hypotheses.base import JACKKNIVES
+from .._calibration.base import CalibrationOptions
+from .._calibration.choice import FOR_INTERVALS, Kind, read_options
+from .._fitting.fit import Fit
+from .._fitting.options import Params
+from .._fitting.projection import Projection
+from .._fitting.setting import Setting
+from .._fitting.spectrum import Spectrum
+from .._hypotheses.axis_statistics import axis_energy
 from .._input.arguments import NanPolicy, RandomState, check_flag, check_fraction
 from .._input.groups import GroupedTable, one_sample
-from .._linalg import Array, flip_signs
-from .._results.cautions import Remarks, about_cones, about_gaps, loadings_can_shrink
-from .._results.estimates import loading_intervals
+from .._linalg import Array
 from .._results.interval import ConfidenceInterval
-from .._results.pca_summary import MOST_AXES, pca_summary
-from .._storage import State, restore_spectrum, store_spectrum
-from .._wording import count, warn
+from .._results.models import FittedModel, FittedPCA
+from .._results.pca_summary import pca_summary
+from .._wording import Remarks, warn
 from ..scores import _ScoreLike
-from .calibrated import CalibratedEstimator
+from .calibrated import CalibratedEstimator, way_to_regularize
 from .counting import check_n_components, count_by_flips, count_by_size, count_by_test
-from .projection import Projection
-
-_MOST_SEEN = 20_000  # rows, from which the tails of the distances are fitted
+from .pca_transformer import PCATransformer
 
 
-class RankPCA(Projection):
+class RankPCA(PCATransformer):
     """PCA that heavy tails cannot derail, with intervals for its loadings.
 
     It takes the place of :class:`sklearn.decomposition.PCA`. The axes are those of the
@@ -201,136 +191,77 @@ class RankPCA(Projection):
         table = one_sample(self._start_fit(X), clusters, self.nan_policy)
         check_flag("whiten", self.whiten)
         alpha = check_fraction("alpha", self.alpha)
-        self._fit_table(
-            table, lambda setting, name: check_n_components(self.n_components, setting, name)
+        model = self._fit_model(table)
+        (fit,), (group,) = model.fitted.groups, table.groups
+        n_kept, parallel = self._count(table, model, alpha)
+        sizes = fit.sizes()
+        projection = Projection.of(fit, sizes, n_kept, group.rows)
+        remarks, interval_remarks = self._sort_remarks(table, model)
+        pca = FittedPCA(
+            calibration=model.calibration.without_needless_rows(),
+            arguments=model.arguments,
+            remarks=remarks,
+            n_omitted=model.n_omitted,
+            clustered=model.clustered,
+            projection=projection,
+            interval_remarks=interval_remarks,
+            row_squares=sizes.squared_distances,
+            parallel=parallel,
         )
 
-        fitted = self._calibration.fitted
-        (fit,), (plugins,) = fitted.groups, fitted.plugins
-        spectrum = self._spectrum = fit.estimate(fitted.setting.standardize)
-        q = self.n_components_ = self._count(table, alpha)
+        self._publish(pca, n_kept)
+        self.n_components_ = n_kept
         self.n_samples_ = fit.n_rows
-        self.mean_ = self.location_ = fit.centre
-        self.components_ = flip_signs(spectrum.axes[0, :, :q].T)
-        self.explained_variance_ratio_ = spectrum.shares[0, :q]
-        self.scale_, roots = self._sizes(fit)
+        self.mean_ = self.location_
+        self.scale_ = projection.scale
+        self.noise_variance_ = projection.noise_variance
         with np.errstate(over="ignore"):  # a variance can leave the range that the data fit in
-            self.explained_variance_ = roots[:q] ** 2
-            self.singular_values_ = roots[:q] * np.sqrt(self.n_samples_ - 1)
-            self.noise_variance_ = float((roots[q:] ** 2).sum() / max(len(self.mean_) - q, 1))
-        if not fitted.setting.regularized:
-            self.shape_ = spectrum.unit_determinant()[0]
-        self.score_function_ = fit.score
-        if "location_estimator" in plugins:
-            self.location_estimator_ = plugins["location_estimator"]
-        if "shape_estimator" in plugins:
-            self.shape_estimator_ = plugins["shape_estimator"]
-
-        self._roots, self._rest = roots[:q], spectrum.values[0, q:] / spectrum.values[0, 0]
-        self._effective_n = fit.effective_n
-        self._seen = self._distances(table.groups[0].rows[subsample(fit.n_rows, _MOST_SEEN)])
-        self._settle_remarks(table)
-        if self._calibration.name not in JACKKNIVES:  # only refits need the rows
-            self._calibration = Asymptotic(
-                "asymptotic", fitted.without_rows(), self._calibration.options
-            )
-        self.n_iter_ = fit.n_iter
-        warn(self._remarks.warnings)
-        if q == 0:
+            self.explained_variance_ = projection.deviations**2
+            self.singular_values_ = projection.deviations * np.sqrt(self.n_samples_ - 1)
+        warn(remarks.warnings)
+        if n_kept == 0:
             asked = self.n_components
             warn([f"No axis stands out from the others, so n_components={asked!r} keeps none."])
         return self
 
-    def _fit_options(self, params: Params) -> FitOptions:
-        # A stored fit may have no rows from which "adaptive" could choose again.
-        score = vars(self).get("score_function_", params["score_function"])
-        return FitOptions.of_ranks({**params, "score_function": score})
-
     def _calibration_options(self, params: Params) -> CalibrationOptions:
-        return CalibrationOptions.of(params, ("auto", "asymptotic", *JACKKNIVES))
+        return read_options(params, FOR_INTERVALS)
 
-    def _ways_with_few_rows(self, calibration: str) -> list[str]:
-        if isinstance(self.n_components, str) and self.n_components == "test":
-            return []
-        auto = " with calibration='auto'" * (self.calibration == "asymptotic")
-        return [f"use shape_estimator=RegularizedShape(){auto}"]
+    def _check(self, setting: Setting, params: Params, kind: Kind) -> None:
+        check_n_components(params["n_components"], setting)
 
-    def _count(self, table: GroupedTable, alpha: float) -> int:
-        """Return how many axes to keep, and keep what parallel analysis saw for a scree plot."""
-        self._parallel: tuple[Array, Array] | None = None
-        if not isinstance(self.n_components, str):
-            return count_by_size(
-                self.n_components, self._spectrum.shares[0], self._calibration.fitted
-            )
+    def _ways_with_few_rows(self, setting: Setting, params: Params, kind: Kind) -> list[str]:
+        return [] if params["n_components"] == "test" else [way_to_regularize(params)]
+
+    def _shown_spectrum(self, fit: Fit) -> Spectrum:
+        return fit.spectrum
+
+    def _count(
+        self, table: GroupedTable, model: FittedModel, alpha: float
+    ) -> tuple[int, tuple[Array, Array] | None]:
+        """Return how many axes to keep, and what parallel analysis saw if it was run."""
         if self.n_components == "test":
-            return count_by_test(self._calibration, alpha)
-        found = count_by_flips(table, self._calibration, alpha, self.random_state)
-        self._parallel = found.observed, found.threshold
-        return found.n_components
+            return count_by_test(model.calibration, alpha), None
+        if self.n_components == "parallel":
+            found = count_by_flips(table, model.calibration, alpha, self.random_state)
+            return found.n_components, (found.observed, found.threshold)
+        return count_by_size(self.n_components, model.fitted.groups[0], model.setting), None
 
-    def _sizes(self, fit: GroupFit) -> tuple[Array | None, Array]:
-        """Return the columns' scales, and the standard deviations along all axes."""
-        if isinstance(fit, RegularizedFit):
-            self._squares, constant, units = fit.squares, fit.span.constant, fit.span.scale
-            size = np.linalg.norm(fit.factor)
-        else:  # normal rows have the median distance of a χ² law
-            own = fit.one_step.coordinates
-            self._squares, constant = fit.one_step.squared_distances()[0], own.constant
-            typical = np.median(np.sort(self._squares)[fit.n_rows - fit.n[0] :])
-            size = fit.one_step.radius[0] * np.sqrt(typical / special.chdtri(fit.k, 0.5))
-            units = own.scale / own.units
-        with np.errstate(over="ignore"):
-            if not self._calibration.fitted.setting.standardize:
-                return None, size * self._spectrum.roots[0] * units[~constant][0]
-            scales = column_scales(fit.estimate(standardize=False))[0] * size * units
-        return np.where(scales > 0, scales, 1.0), self._spectrum.roots[0]
-
-    def _settle_remarks(self, table: GroupedTable) -> None:
-        """Hold back what bears only on intervals, so that a pipeline stays quiet."""
-        setting = self._calibration.fitted.setting
-        # With wald set, the advice leaves out the sandwich, which a RankPCA does not have.
-        self._later = self._about_assumptions(
-            Axis(setting, self._spectrum.axes[..., :1], 0, wald=True)
-        )
-        if setting.regularized:
-            held = self._remarks.warnings[len(table.warnings) :]
-            self._later = Remarks(held) + self._later
-            self._remarks = replace(self._remarks, warnings=table.warnings)
-
-    def _store(self, state: State) -> State:
-        spectrum, later = state.pop("_spectrum", None), state.pop("_later", Remarks())
-        state = super()._store(state)
-        if "_stored" in state and spectrum is not None:
-            state["_stored"] |= {"spectrum": store_spectrum(spectrum), "later": astuple(later)}
-        return state
-
-    def _restore(self, stored: State) -> None:
-        super()._restore(stored)
-        if "spectrum" in stored:
-            self._spectrum, self._later = (
-                restore_spectrum(stored["spectrum"]),
-                Remarks(*stored["later"]),
-            )
-
-    @property
-    def _errors(self) -> Errors:
-        check_is_fitted(self)
-        if self._calibration.name in JACKKNIVES:
-            return self._calibration.errors()
-        return EllipticalErrors(self._spectrum, self._effective_n)
+    def _sort_remarks(self, table: GroupedTable, model: FittedModel) -> tuple[Remarks, Remarks]:
+        """Return the remarks for now, and those that bear only on intervals."""
+        first_axis = partial(axis_energy, slice(0, 1))
+        later = model.about_assumptions(model.calibration, first_axis, df=1, has_sandwich=False)
+        if model.setting.high_dimensional:
+            now = Remarks(table.warnings, model.remarks.notes)
+            return now, Remarks(model.remarks.warnings) + later
+        return Remarks(table.warnings) + model.remarks, later
 
     @cached_property
     def components_se_(self) -> Array:
         """The standard errors of ``components_``."""
-        errors = self._errors
+        errors = self._fitted_model().calibration.errors()
         each = [errors.loadings(j) for j in range(self.n_components_)]
         return np.reshape(each, self.components_.shape)
-
-    @cached_property
-    def shape_(self) -> Array:
-        """The shape matrix. A regularized one is built only when it is read."""
-        self._check_square("shape_")
-        return np.asarray(self._spectrum.unit_determinant()[0])
 
     def score(self, X: Any, y: Any = None) -> float:
         """Estimate the efficacy of ``score_function`` on these rows.
@@ -367,30 +298,7 @@ class RankPCA(Projection):
         ConfidenceInterval
             ``low`` and ``high``, of shape (n_components, n_features).
         """
-        check_is_fitted(self)
-        return self._interval(confidence_level, range(self.n_components_))
-
-    def _interval(self, confidence_level: float, components: Sequence[int]) -> ConfidenceInterval:
-        """Return the intervals of some components, and warn of what bears on them."""
-        level, errors = check_fraction("confidence_level", confidence_level), self._errors
-        fitted = self._calibration.fitted
-        cautions = [
-            *self._calibration.cautions(None, 1 - level),
-            *about_gaps(errors.gaps(), components),
-        ]
-        if loadings_can_shrink(fitted):
-            cautions += about_cones({j: errors.cone(slice(j, j + 1), level) for j in components})
-        new = self._later + Remarks(tuple(cautions))
-        warn(new.warnings)
-        interval = loading_intervals(
-            self.components_[list(components)],
-            [(errors, j) for j in components],
-            level,
-            fitted.setting.columns,
-            [f"Component {j}" for j in components],
-        )
-        remarks = self._remarks + new
-        return replace(interval, warnings=remarks.warnings, notes=remarks.notes)
+        return self._fitted_model().loading_intervals(confidence_level, range(self.n_components_))
 
     def summary(self, confidence_level: float = 0.95) -> str:
         """Return, as text, the first axes' shares, their cones and their loadings.
@@ -405,12 +313,4 @@ class RankPCA(Projection):
         str
             For many columns it names those with the largest loadings.
         """
-        check_is_fitted(self)
-        q, setting = self.n_components_, self._calibration.fitted.setting
-        loadings = self._interval(confidence_level, range(min(q, MOST_AXES)))
-        title = (
-            f"RankPCA of {count(self.n_samples_, 'row')} and {len(setting.columns):,} "
-            f"{'standardized ' * setting.standardize}columns ({self._calibration.name})"
-        )
-        more = [f"These are the first {MOST_AXES} of {q} components."] * (q > MOST_AXES)
-        return pca_summary(title, self._spectrum.shares[0], self._errors, loadings, more)
+        return pca_summary(self._fitted_model(), confidence_level)

@@ -6,13 +6,14 @@ from typing import Any, Literal
 import numpy as np
 
 from .._calibration.base import Calibration
+from .._calibration.choice import kinds_named
 from .._fitting.nuisance import Covariance, Tyler, kurtosis, tyler_variance_factor
-from .._fitting.options import FitOptions, Params, is_known_centre
+from .._fitting.options import FitOptions, IsTyler, Params, is_known_centre
 from .._fitting.setting import Setting
 from .._fitting.shape import FittedShape
 from .._fitting.weighted_signs import GaussianSigns, WaldSigns, WeightedSigns
 from .._hypotheses.axis import PUBLISHED, Axis
-from .._hypotheses.base import JACKKNIVES, Hypothesis
+from .._hypotheses.base import Hypothesis
 from .._hypotheses.limits import Statistic
 from .._hypotheses.share import UNCONSTRAINED, Share
 from .._input.arguments import (
@@ -24,8 +25,7 @@ from .._input.arguments import (
     check_real,
 )
 from .._linalg import squared_norms
-from .._results.cautions import Remarks
-from ..covariance import HettmanspergerRandlesMedian, TylerShape
+from .._wording import Remarks
 from ..laws import Law
 from .axis_or_share import AxisOrShareTest, axis_or_share
 from .efficiency import finite_kurtosis
@@ -43,14 +43,14 @@ class _Weigher:
     def __call__(self, shape: FittedShape) -> WeightedSigns:
         if self.plugged and self.wald:
             if not isinstance(self.kurtosis, str):
-                factor = np.full(len(shape.rows), 1 + self.kurtosis)
+                factor = np.full(shape.rows.n_samples, 1 + self.kurtosis)
                 shape = replace(shape, variance_factor=factor)
             return WaldSigns(shape)
         if not isinstance(self.kurtosis, str):
-            kappa = np.full(len(shape.rows), self.kurtosis)
+            kappa = np.full(shape.rows.n_samples, self.kurtosis)
         elif self.kurtosis == "robust":
             tyler = Tyler(self.known_centre).estimate(shape.rows)[0]
-            z = np.linalg.inv(tyler.factor) @ (shape.rows - tyler.location)
+            z = np.linalg.inv(tyler.factor) @ (shape.rows.values - tyler.location)
             kappa = kurtosis(squared_norms(z), shape.k)
             shape = replace(shape, status=np.maximum(shape.status, tyler.status))
         elif self.plugged:
@@ -236,7 +236,7 @@ class PseudoGaussianTest(AxisOrShareTest):
                 "method='wald' has no constraint. Use constraint='block' with 'score'."
             )
         if wald and params["shape_estimator"] is not None and isinstance(hypothesis, Share):
-            return replace(hypothesis, has_sandwich=False)  # its rows have no terms of their own
+            return replace(hypothesis, rows_have_terms=False)
         return hypothesis
 
     def _weigher(self, params: Params) -> _Weigher:
@@ -255,7 +255,8 @@ class PseudoGaussianTest(AxisOrShareTest):
     def _fit_options(self, params: Params) -> FitOptions:
         weigher = self._weigher(params)
         # The bootstrap needs no variance: a constant factor cancels.
-        estimated = isinstance(weigher.kurtosis, str) and params["calibration"] != "bootstrap"
+        resamples = kinds_named(params["calibration"])[0].resamples
+        estimated = isinstance(weigher.kurtosis, str) and not resamples
         return FitOptions.of(
             params, weigher, Covariance, simulate_variance=weigher.wald and estimated
         )
@@ -264,45 +265,50 @@ class PseudoGaussianTest(AxisOrShareTest):
         weigher = self._weigher(self._arguments())
         if not (weigher.plugged and weigher.wald):
             factor = 1 + finite_kurtosis(law, k)
-        elif isinstance(self.shape_estimator, TylerShape | HettmanspergerRandlesMedian):
+        elif isinstance(self.shape_estimator, IsTyler):
             factor = tyler_variance_factor(k)
         else:
             raise ValueError(
                 f"No formula gives the efficiency of {self.shape_estimator!r}; use simulate_power."
             )
-        trusted = not isinstance(weigher.kurtosis, str) and self.calibration in (
-            "auto",
-            "asymptotic",
-        )
-        return 1 / factor, factor / (1 + float(weigher.kurtosis)) if trusted else 1.0
+        kind = kinds_named(self.calibration)[0]
+        if isinstance(weigher.kurtosis, str) or kind.resamples or not kind.assumes_ellipticity:
+            return 1 / factor, 1.0
+        return 1 / factor, factor / (1 + weigher.kurtosis)  # the κ given is trusted, right or not
 
-    def _about(self, hypothesis: Hypothesis, statistic: Statistic | None, alpha: float) -> Remarks:
-        remarks, calibration = super()._about(hypothesis, statistic, alpha), self._calibration
-        published = isinstance(hypothesis, Axis) and (
-            hypothesis.wald or hypothesis.constraint != "block"
+    def _about(
+        self,
+        hypothesis: Hypothesis,
+        calibration: Calibration,
+        statistic: Statistic | None,
+        alpha: float,
+    ) -> Remarks:
+        remarks = super()._about(hypothesis, calibration, statistic, alpha)
+        if calibration.refits or calibration.resamples or not isinstance(hypothesis, Axis):
+            return remarks
+        is_published = hypothesis.wald or hypothesis.constraint != "block"
+        if not is_published or statistic is None or statistic.pvalue[0] > alpha:
+            return remarks
+        better = calibration.judge(replace(hypothesis, constraint="block", wald=False)).pvalue[0]
+        if better <= alpha:
+            return remarks
+        advice = (
+            "constraint='block' and method='score'" if hypothesis.wald else "constraint='block'"
         )
-        judged_by_limit = calibration.name in ("asymptotic", "sandwich")
-        if published and judged_by_limit and statistic is not None and statistic.pvalue[0] <= alpha:
-            assert isinstance(hypothesis, Axis)
-            block = calibration.judge(replace(hypothesis, constraint="block", wald=False)).pvalue[0]
-            if block > alpha:
-                score = " and method='score'" * hypothesis.wald
-                message = (
-                    "The published test rejects too often when columns are many, and the better "
-                    f"calibrated form does not reject here (p = {block:.2g}). Use "
-                    f"constraint='block'{score}."
-                )
-                return remarks + Remarks((message,))
-        return remarks
+        message = (
+            "The published test rejects too often when columns are many, and the better "
+            f"calibrated form does not reject here (p = {better:.2g}). Use {advice}."
+        )
+        return remarks + Remarks((message,))
 
     def _method(self, hypothesis: Hypothesis, calibration: Calibration) -> str:
-        weigher = self._weigher(self._params)
-        if calibration.name in JACKKNIVES:
+        weigher = self._weigher(self._model.arguments)
+        if calibration.refits:
             return f"Wald test of {hypothesis.topic}, without ranks"
         if weigher.plugged and weigher.wald:
-            shape = type(self._params["shape_estimator"]).__name__
+            shape = type(self._model.arguments["shape_estimator"]).__name__
             return f"Tyler's Wald test of {hypothesis.topic} (on {shape})"
-        if self._params["standardize"]:
+        if self._model.arguments["standardize"]:
             names = ("Gaussian Wald", "Pseudo-Gaussian Wald")
         elif isinstance(hypothesis, Share):
             names = ("Anderson's", "Davis'")

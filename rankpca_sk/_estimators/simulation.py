@@ -6,19 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from .._calibration.asymptotic import Asymptotic, Sandwich
+from .._calibration.base import CalibrationOptions
 from .._calibration.bootstrap import Bootstrap
-from .._calibration.folds import MOST_FOLDS, consecutive_blocks, n_blocks
-from .._calibration.jackknife import Jackknife
-from .._calibration.options import CalibrationOptions
+from .._calibration.choice import Kind, choose, read_options
+from .._calibration.folds import MOST_FOLDS, Folds, consecutive_blocks, n_blocks
+from .._calibration.power_curve import no_power_curve
+from .._fitting.choice import FittedTable
 from .._fitting.coordinates import WorkingCoordinates
-from .._fitting.fit import FittedTable
+from .._fitting.elliptical import EllipticalFit
 from .._fitting.options import FitOptions
+from .._fitting.rows import Rows
 from .._fitting.setting import Setting
 from .._fitting.shape import FittedShape
 from .._fitting.shape_existence import MAX_SCALE_RATIO
 from .._fitting.solver import CONVERGED
 from .._fitting.spectrum import Correlation, Spectrum
-from .._hypotheses.base import JACKKNIVES, Evidence, Hypothesis
+from .._hypotheses.base import Hypothesis
+from .._hypotheses.elliptical_theory import Evidence, PowerModel, Statistics
 from .._input.arguments import check_shape
 from .._input.columns import Columns
 from .._input.table import is_frame
@@ -34,7 +39,7 @@ class Plan:
 
     hypothesis: Hypothesis
     fit_options: FitOptions
-    calibration: str
+    calibration: Kind
     options: CalibrationOptions
     spectrum: Spectrum  # that of the correlation matrix under standardize=True
     factor: Array  # (k, k), which turns spherical rows into the test's
@@ -48,7 +53,7 @@ class Plan:
                 "For groups, fit a pilot sample and call power() on its result."
             )
         factor, params = check_shape(shape), test._arguments()
-        fit_options, options = test._fit_options(params), CalibrationOptions.of(params)
+        fit_options, options = test._fit_options(params), read_options(params)
         if fit_options.always_regularize:
             raise ValueError("There is no power calculation for the regularized shape.")
         scales = np.sqrt(squared_norms(factor.T))
@@ -59,22 +64,32 @@ class Plan:
         spectrum = (Correlation if fit_options.standardize else Spectrum)(roots**2, axes)
         columns = Columns(list(shape.columns) if is_frame(shape) else range(len(factor)))
         setting = Setting(columns, len(factor), fit_options.standardize)
-        hypothesis, name = test._hypothesis(setting, params), options.name(setting, clustered=False)
-        hypothesis.check_calibration(name)
-        return cls(
-            hypothesis, fit_options, name, replace(options, n_jobs=1, verbose=0), spectrum, factor
-        )
+        hypothesis = test._hypothesis(setting, params)
+        kind = choose(options.kinds, setting, False, lambda kind: kind.check(hypothesis))
+        options = replace(options, n_jobs=1, verbose=0)
+        return cls(hypothesis, fit_options, kind, options, spectrum, factor)
+
+    @property
+    def statistics(self) -> Statistics:
+        """The hypothesis' elliptical statistics."""
+        return Asymptotic.statistics(self.hypothesis)
+
+    @property
+    def power_model(self) -> PowerModel:
+        """The hypothesis' large-sample power."""
+        if self.hypothesis.power_model is None:
+            raise no_power_curve()
+        return self.hypothesis.power_model
 
     def under_null(self) -> "Plan":
         """Return the plan with its shape moved onto the null hypothesis."""
-        hypothesis = self.hypothesis
         if self.fit_options.standardize:
-            if abs(hypothesis.noncentrality([Evidence(self.spectrum, np.ones(1))])[0]) > 1e-8:
+            if abs(self.power_model.noncentrality([Evidence(self.spectrum, np.ones(1))])[0]) > 1e-8:
                 raise ValueError("With standardize=True, shape must satisfy the null hypothesis.")
             return self
-        null = hypothesis.constrain(self.spectrum)
+        null = self.statistics.constrain(self.spectrum)
         if not (null.values > 0).all():
-            raise ValueError(hypothesis.why_undefined())
+            raise ValueError(self.statistics.why_undefined())
         if np.allclose(null.unit_determinant(), self.spectrum.unit_determinant(), 1e-9, 1e-9):
             return self  # the same factor lets tests share their fits
         return replace(self, factor=null.factor[0])
@@ -96,36 +111,36 @@ class Plan:
 
         Without a ``seed`` there is no bootstrap, and only the statistics are of use.
         """
-        if self.calibration in JACKKNIVES:
-            return np.transpose([self._jackknife(rows[None]) for rows in shape.rows])
+        samples = [shape.rows.samples(slice(b, b + 1)) for b in range(shape.rows.n_samples)]
+        if self.calibration.refits:
+            return np.transpose([self._jackknife(rows) for rows in samples])
         signs = self.fit_options.weigh(shape)
-        statistic = self.hypothesis.evaluate([signs], self.calibration == "sandwich")
+        statistic = self.statistics.evaluate([signs], self.calibration is Sandwich)
         failed = (signs.shape.status != CONVERGED) | np.isnan(statistic.value)
         pvalues = statistic.reference.pvalue(statistic.value)
-        if self.calibration == "bootstrap" and seed is not None:
+        if self.calibration.resamples and seed is not None:
             for b in np.flatnonzero(~failed):
-                options = replace(self.options, seed=seed + int(b))
-                bootstrap = Bootstrap("bootstrap", self._fit(shape.rows[b : b + 1]), options)
-                pvalues[b] = bootstrap.resample(self.hypothesis).pvalue(statistic.value[b : b + 1])[
-                    0
-                ]
+                bootstrap = Bootstrap(
+                    self._fit(samples[b]), replace(self.options, seed=seed + int(b))
+                )
+                pvalues[b] = bootstrap.resample(self.hypothesis).pvalue(statistic.value[[b]])[0]
         return np.where(failed, np.nan, [statistic.value, statistic.with_order(pvalues)])
 
-    def _fit(self, rows: Array) -> FittedTable:
-        signs = self.fit_options.weigh(self.fit_options.nuisance(rows, self.coordinates))
-        return FittedTable([signs], self.hypothesis.setting, self.fit_options)
+    def _fit(self, rows: Rows) -> FittedTable:
+        options = self.fit_options
+        signs = options.weigh(options.nuisance(rows, self.coordinates))
+        fit = EllipticalFit(signs, options.nuisance, options.standardize)
+        return FittedTable([fit], self.hypothesis.setting, options)
 
-    def _jackknife(self, rows: Array) -> tuple[float, float]:
+    def _jackknife(self, rows: Rows) -> tuple[float, float]:
         """Return one sample's statistic and p-value. Its rows are in random order already."""
-        fitted, n = self._fit(rows), rows.shape[-1]
+        fitted = self._fit(rows)
         if fitted.signs[0].shape.status[0] != CONVERGED:
             return np.nan, np.nan
-        n_folds = min(MOST_FOLDS, n) if self.calibration == "jackknife" else n_blocks(n)
-        jackknife = Jackknife(
-            self.calibration, fitted, self.options, [consecutive_blocks(n, n_folds)]
-        )
+        n_folds = n_blocks(rows.n) if self.calibration.is_for_series else min(MOST_FOLDS, rows.n)
+        folds = Folds([consecutive_blocks(rows.n, n_folds)])
         try:
-            statistic = jackknife.judge(self.hypothesis)
+            statistic = self.calibration(fitted, self.options, folds).judge(self.hypothesis)
         except ValueError:  # too many refits failed
             return np.nan, np.nan
         return statistic.value[0], statistic.pvalue[0]
@@ -135,8 +150,8 @@ def simulate_batch(
     plans: Sequence[Plan], law: Law, n: int, resample: bool, rng: np.random.Generator, size: int
 ) -> Array:
     """Return statistics and p-values (n_tests, 2, size) on one set of draws."""
-    rows = law._draw(rng, size, n, len(plans[0].factor))
-    rows /= np.sqrt(np.median(squared_norms(rows), axis=-1))[:, None, None]
+    draws = law._draw(rng, size, n, len(plans[0].factor))
+    rows = Rows(draws / np.sqrt(np.median(squared_norms(draws), axis=-1))[:, None, None])
     seed = int(rng.integers(2**62)) if resample else None
     fitted: list[tuple[Plan, FittedShape]] = []
     results = []

@@ -5,11 +5,7 @@ from typing import Any
 from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.sphericity import Sphericity
-from .._input.arguments import (
-    CalibrationName,
-    NanPolicy,
-    RandomState,
-)
+from .._input.arguments import CalibrationName, NanPolicy, RandomState
 from ..scores import _ScoreLike
 from .base import BaseTest
 

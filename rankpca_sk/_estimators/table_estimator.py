@@ -7,7 +7,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._input.table import Table, read_table
-from .._storage import FORMAT, State, current
+from .._storage.formats import FORMAT, State, current
 
 MAX_SQUARE = 10_000  # columns, for a matrix with a row for each
 
@@ -31,6 +31,8 @@ class TableEstimator(BaseEstimator):
         "location_estimator_",
         "shape_estimator_",
     )
+    # The private attributes, which a pickle holds only as ``_store`` writes them.
+    _private: ClassVar[tuple[str, ...]] = ("_column_labels",)
 
     if TYPE_CHECKING:  # scikit-learn ships no types
 
@@ -52,11 +54,6 @@ class TableEstimator(BaseEstimator):
         self._column_labels = table.columns.labels
         return table
 
-    def _read(self, X: Any) -> Table:
-        """Read new rows for a fitted estimator."""
-        check_is_fitted(self)
-        return read_table(self, X, self.nan_policy, reset=False)
-
     def _check_square(self, name: str) -> None:
         """Refuse a p × p matrix that would fill the memory."""
         check_is_fitted(self)
@@ -68,18 +65,26 @@ class TableEstimator(BaseEstimator):
 
     def __getstate__(self) -> State:
         state: State = super().__getstate__()  # type: ignore[no-untyped-call]
-        return self._store(dict(state)) | {"_format": FORMAT}
+        public = {name: value for name, value in state.items() if name not in self._private}
+        return public | {"_stored": self._store(), "_format": FORMAT}
 
     def __setstate__(self, state: State) -> None:
         state = current(self, state)
-        stored = state.pop("_stored", None)
+        stored = state.pop("_stored")
         super().__setstate__(state)  # type: ignore[no-untyped-call]
-        if stored is not None:
-            self._restore(stored)
+        self._restore(stored)
 
-    def _store(self, state: State) -> State:
-        """Replace the private objects in ``state`` by plain data, under the key "_stored"."""
-        return state
+    def _store(self) -> State:
+        """Return the private attributes as plain values."""
+        return {"columns": self._column_labels} if hasattr(self, "_column_labels") else {}
 
     def _restore(self, stored: State) -> None:
-        """Rebuild the private objects. Every plain attribute is back already."""
+        """Undo :meth:`_store`."""
+        if "columns" in stored:
+            self._column_labels = stored["columns"]
+
+
+def read_new_rows(estimator: TableEstimator, X: Any) -> Table:
+    """Read rows for a fitted estimator, and check their columns against those seen in fit."""
+    check_is_fitted(estimator)
+    return read_table(estimator, X, estimator.nan_policy, reset=False)

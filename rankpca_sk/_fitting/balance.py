@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg import Array, squared_norms, transpose
-from .passes import AT_CENTRE, sign_sums, sums_of_signs
+from .rows import AT_CENTRE, Rows, sums_of_signs
 
 _SAME_ROW = 1e-12
 
@@ -17,15 +17,15 @@ class Balance(NamedTuple):
     shift: Array  # (batch, k, 1), the whitened step of the centre
 
 
-def balance_about(rows: Array, location: Array, whitener: Array) -> Balance:
+def balance_about(rows: Rows, location: Array, whitener: Array) -> Balance:
     """Return the balance of the signs about a centre that stays where it is."""
-    return Balance(sign_sums(rows, location, whitener)[0], np.zeros_like(location))
+    return Balance(rows.sign_sums(location, whitener)[0], np.zeros_like(location))
 
 
-def balance(rows: Array, location: Array, whitener: Array) -> Balance:
+def balance(rows: Rows, location: Array, whitener: Array) -> Balance:
     """Return the balance of the signs, with a scoring step for the centre."""
-    _, k, n = rows.shape
-    outer, signs, inverse = sign_sums(rows, location, whitener)
+    _, k, n = rows.values.shape
+    outer, signs, inverse = rows.sign_sums(location, whitener)
     curvature = (k - 1) / k
     shift = signs / (curvature * inverse.sum(-1)[:, None, None])
     dominant = min(max(n / 4, 5.0), 25.0)  # a row this close weighs heavily in Σ1/d
@@ -38,9 +38,9 @@ def balance(rows: Array, location: Array, whitener: Array) -> Balance:
     inverse = inverse[near]
     nearest = inverse.argmax(-1)
     closeness = inverse[np.arange(len(near)), nearest]
-    row = rows[near, :, nearest]
+    row = rows.values[near, :, nearest]
     which, index = np.nonzero(inverse >= 0.999 * closeness[:, None])
-    same = np.abs(rows[near[which], :, index] - row[which]).max(-1) <= _SAME_ROW
+    same = np.abs(rows.values[near[which], :, index] - row[which]).max(-1) <= _SAME_ROW
     inverse[which[same], index[same]] = 0.0
     copies = np.bincount(which[same], minlength=len(near))[:, None, None]
 
@@ -54,9 +54,9 @@ def balance(rows: Array, location: Array, whitener: Array) -> Balance:
     return Balance(outer, shift)
 
 
-def balance_of_pairs(rows: Array, location: Array, whitener: Array) -> Balance:
+def balance_of_pairs(rows: Rows, location: Array, whitener: Array) -> Balance:
     """Return the balance of the signs of all differences of rows, a few at a time."""
-    z = whitener @ rows
+    z = whitener @ rows.values
     _, k, n = z.shape
     outer = np.zeros_like(whitener)
     # Pairing each row with the one `lag` places on, cyclically, meets every pair once.

@@ -1,23 +1,23 @@
-"""Work through many rows in cache-sized blocks."""
+"""Work through many rows in cache-sized chunks."""
 
 import numpy as np
 
 from .._linalg import WIDE, Array
 
-# A block and two temporaries fit in the cache.
-_BLOCK_VALUES = 80_000
+# A chunk and two temporaries fit in the cache.
+_CHUNK_VALUES = 80_000
 _PRODUCT_ROWS = 5120
 _SUBSAMPLE_VALUES = 2**17
 _UNTHREADED_PRODUCT = 2**18  # multiplications, up to which OpenBLAS starts no threads
 
 
 def row_chunks(n_rows: int, n_columns: int) -> list[slice]:
-    """Split the rows into consecutive blocks.
+    """Split the rows into consecutive chunks.
 
     numpy works through them in turn, as the interpreter lock makes threads slower.
     """
-    step = 16 * (_BLOCK_VALUES // (16 * n_columns))
-    if n_columns >= WIDE:  # the products dominate, and they like long row_chunks
+    step = 16 * (_CHUNK_VALUES // (16 * n_columns))
+    if n_columns >= WIDE:  # the products dominate, and they like long chunks
         step = _PRODUCT_ROWS
     elif n_rows * n_columns <= _SUBSAMPLE_VALUES:
         # Threads gain nothing here, and would spin for long after, beside the compiled passes.
@@ -28,8 +28,8 @@ def row_chunks(n_rows: int, n_columns: int) -> list[slice]:
 def extent(rows: Array) -> float:
     """Return the largest absolute entry of rows (..., k, n), or NaN if there is one."""
     largest = 0.0
-    for block in row_chunks(rows.shape[-1], rows.shape[-2]):
-        part = rows[..., block]
+    for chunk in row_chunks(rows.shape[-1], rows.shape[-2]):
+        part = rows[..., chunk]
         largest = max(float(part.max()), -float(part.min()), largest)
         if largest != largest:
             break
@@ -49,5 +49,5 @@ def subsample(n_rows: int, size: int) -> Array | slice:
 
 def chunks(n_items: int, values_each: int) -> list[slice]:
     """Split items, such as a wide table's columns, into runs of a few hundred kilobytes."""
-    step = max(1, _BLOCK_VALUES // values_each)
+    step = max(1, _CHUNK_VALUES // values_each)
     return [slice(start, start + step) for start in range(0, n_items, step)]

@@ -1,4 +1,4 @@
-"""The passes of :mod:`.passes` in numba, for one long sample with few columns.
+"""The passes of :mod:`.rows` in numba, for one long sample with few columns.
 
 Each tile of rows is centred, whitened and summed while it is in the cache. The chunks that
 threads take are fixed, and are added up in order, so no number depends on the threads.

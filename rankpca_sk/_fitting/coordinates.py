@@ -11,7 +11,7 @@ from scipy.linalg import qr, solve_triangular
 
 from .._linalg import Array, squared_norms, svd, triangle
 from .chunking import subsample
-from .passes import whiten
+from .rows import Rows
 
 _PILOT_ROWS = 1024
 _PLAIN_UNITS = 1e30
@@ -59,14 +59,15 @@ class WorkingCoordinates:
         basis[~self.constant] = svd(self.loadings[None, ~self.constant])[0][0]
         return basis
 
-    def rows(self, X: Array) -> Array:
-        """Return the rows of X (n, p) in working coordinates, as (1, k, n)."""
-        # Ordinary scales can go into the matrix, which saves a pass over the rows.
+    def rows(self, X: Array) -> Rows:
+        """Return the rows of X (n, p) in working coordinates, as a batch of one."""
+        scale = self.scale
         with np.errstate(over="ignore", invalid="ignore"):  # the caller checks
-            if all(1 / _PLAIN_UNITS < scale < _PLAIN_UNITS for scale in self.scale.tolist()):
-                origin = self.origin * self.scale
-                return whiten(X.T[None], origin[None, :, None], (self.project / self.scale)[None])
-            return whiten((X / self.scale).T[None], self.origin[None, :, None], self.project[None])
+            # Ordinary scales can go into the matrix, which saves a pass over the rows.
+            if not (scale.min() > 1 / _PLAIN_UNITS and scale.max() < _PLAIN_UNITS):
+                X, scale = X / scale, np.ones(len(scale))
+            origin, project = (self.origin * scale)[:, None], self.project / scale
+            return Rows(Rows(X.T[None]).whitened(origin[None], project[None]))
 
     def point(self, y: Array) -> Array:
         """Return the point (p,) with working coordinates y (k,), in the data's units."""

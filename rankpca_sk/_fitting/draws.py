@@ -6,6 +6,7 @@ import numpy as np
 
 from .._linalg import Array, spherical
 from .coordinates import WorkingCoordinates
+from .rows import Rows
 from .shape import FittedShape
 from .spectrum import Spectrum
 
@@ -30,8 +31,10 @@ class Source:
         # Sorted, so that the order of the rows cannot change the draws.
         distances = np.sort(np.sqrt(shape.squared_distances()[0]))
         typical = np.median(distances[len(shape.at_centre()[1]) :])
-        own = shape.coordinates
-        centre = own.units * (own.origin + own.embed @ shape.location[0, :, 0])
+        coordinates = shape.coordinates
+        centre = coordinates.units * (
+            coordinates.origin + coordinates.embed @ shape.location[0, :, 0]
+        )
         roots = spectrum.roots[0] * shape.radius[0] * typical
         axes = spectrum.axes[0]
         return cls(
@@ -39,6 +42,6 @@ class Source:
             WorkingCoordinates.of_factor(centre, axes * roots, (axes / roots).T),
         )
 
-    def draw(self, rng: np.random.Generator, size: int) -> Array:
+    def draw(self, rng: np.random.Generator, size: int) -> Rows:
         """Return ``size`` samples in ``coordinates``."""
-        return spherical(rng, self.distances, size, self.coordinates.k)
+        return Rows(spherical(rng, self.distances, size, self.coordinates.k))

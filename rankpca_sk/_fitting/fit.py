@@ -1,143 +1,114 @@
-"""Fit every group of a table: by the estimates asked for, or else by the regularized shape."""
+"""What every kind of fit can be asked. No code outside this folder asks which kind it has."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from sklearn.frozen import FrozenEstimator
 
 from .._input.columns import Columns
-from .._input.groups import GroupedTable, naming_group
+from .._input.table import Table
 from .._linalg import Array
-from .options import FitOptions, check_same_columns
-from .orthonormal_coordinates import OrthonormalCoordinates, find_span
-from .plugins import PlugIns
-from .regularized import RegularizedFit
-from .setting import Setting
-from .shape_existence import NoShapeError, WorkingRows, move_rows
-from .solver import OUT_OF_ITERATIONS
+from .spectrum import Spectrum, column_scales
 from .weighted_signs import WeightedSigns
-
-GroupFit: TypeAlias = WeightedSigns | RegularizedFit
 
 _MIN_SCORED_ROWS = 3
 
 
-@dataclass(frozen=True)
-class FittedTable:
-    """Each group's fit, on a private copy of its rows."""
+class Refitter(Protocol):
+    """Fits one sample again without some rows. Shapes come as factors in ``basis``."""
 
-    groups: Sequence[GroupFit]
-    setting: Setting
-    options: FitOptions
-    plugins: Sequence[dict[str, Any]] = ()  # each group's fitted plug-ins, by argument
+    basis: Array  # (p, k), orthonormal
+    factor: Array  # (k, k), of the full fit
+
+    def __call__(self, keep: Array) -> Array:
+        """Return factors (batch, k, k) for equally many of the rows, marked in (batch, n).
+
+        A refit that fails has NaN.
+        """
+
+
+class Sizes(NamedTuple):
+    """The size that a shape leaves open. For normal rows these are standard deviations."""
+
+    columns: Array | None  # (p,), under standardize=True
+    axes: Array  # (k,), in the data's units or else in the standardized ones
+    squared_distances: Array  # (n,), of the rows under the most precise estimate
+
+
+class Fit(ABC):
+    """One sample's centre and scatter matrix. An attribute that costs a pass is cached."""
+
+    standardize: bool  # whether the spectra are those of the correlation matrix
+    centre: Array  # (p,), in the data's units
+    spectrum: Spectrum  # the most precise estimate, as a batch of one
+    tested: Spectrum  # the estimate that an elliptical statistic starts from
+    tested_n: float | None = None  # the normal rows that it is worth, if the theory says
+    k: int  # the number of axes
+    dimension: int  # in which scores are taken
+    constant: Array  # (p,) booleans
+    rough_scales: Array  # (p,), the order of magnitude of each column
+    n_rows: int
+    n_used: int  # the rows less those at the very centre, which have no sign
+    n_iter: int
+    score: Any  # None if the weights have none
+    efficacy: float
+    cross_information: float
+    signs: WeightedSigns | None = None  # what the elliptical theory reads, if the fit offers it
+    plugins: Mapping[str, Any] = MappingProxyType({})  # fitted, by the name of their argument
 
     @property
-    def signs(self) -> list[WeightedSigns]:
-        """The groups' weighted signs, which the elliptical theory reads."""
-        signs = weighted_signs(self.groups)
-        assert len(signs) == len(self.groups), "A regularized shape has no limit theory."
-        return signs
+    def effective_n(self) -> float:
+        """How many normal rows a Gaussian test would need instead of these."""
+        return self.n_used * self.efficacy
 
-    def without_rows(self) -> "FittedTable":
-        """Return fits that can still score new rows, but no longer hold the data."""
-        blank = np.ones((1, self.setting.k, _MIN_SCORED_ROWS))
-        return replace(self, groups=[signs.on(blank) for signs in self.signs])
+    @abstractmethod
+    def sizes(self) -> Sizes:
+        """Return the columns' scales, and the spread along each axis."""
 
+    @abstractmethod
+    def why_fewer_axes(self, columns: Columns) -> str:
+        """Say why there are fewer axes than columns."""
 
-def weighted_signs(groups: Sequence[GroupFit]) -> list[WeightedSigns]:
-    """Return the fits that the elliptical theory applies to: all, or none if regularized."""
-    return [group for group in groups if isinstance(group, WeightedSigns)]
+    @abstractmethod
+    def squared_distances(self) -> Array:
+        """Return the fitted rows' squared distances (n,) from the centre."""
 
+    @abstractmethod
+    def on(self, table: Table) -> "Fit":
+        """Return this centre, shape and score with other rows, for their distances or efficacy."""
 
-def fit_table(
-    table: GroupedTable, options: FitOptions, check: Callable[[Setting], object] = lambda _: None
-) -> FittedTable:
-    """Fit each group. ``check`` sees the space first, and can refuse before the long work."""
-    if not options.always_regularize:
-        try:
-            return _fit_as_asked(table, options, check)
-        except NoShapeError:
-            if options.ridge is None:
-                raise
-    return _fit_regularized(table, options, check)
+    @abstractmethod
+    def terms(self, rows: slice) -> tuple[Array, Array]:
+        """Return some rows' unit vectors (k, m) from the centre, and their weights (m,)."""
 
+    @abstractmethod
+    def fingerprints(self) -> Array:
+        """Return a number (n,) for each row that its values alone decide."""
 
-def _fit_as_asked(
-    table: GroupedTable, options: FitOptions, check: Callable[[Setting], object]
-) -> FittedTable:
-    columns, nuisance = table.whole.columns, options.nuisance
-    centre, moved = options.known_centre(columns), []
-    if isinstance(nuisance, PlugIns) and isinstance(nuisance.shape_estimator, FrozenEstimator):
-        check_same_columns("shape_estimator", nuisance.shape_estimator, columns)
-    for g, group in enumerate(table.groups):
-        with naming_group(table.names, g):
-            moved.append(WorkingRows.of(group, centre, options.standardize))
-            if options.ridge is not None:
-                moved[g].check_distinct()
-            if g > 0:
-                moved[g].check_same_span(moved[0])
-    setting = Setting.of(moved[0].coordinates, columns, options.standardize, table.names)
-    try:
-        check(setting)
-    except ValueError as error:
-        # What is refused here may be possible with the shape that these rows will need.
-        if options.ridge is not None and any(rows.crowded().any() for rows in moved):
-            raise NoShapeError("One value fills nearly all of a column.") from error
-        raise
+    @abstractmethod
+    def refitter(self, tol: float) -> Refitter:
+        """Return what refits this sample, to the relative tolerance ``tol``."""
 
-    groups: list[WeightedSigns] = []
-    plugins: list[dict[str, Any]] = [{} for _ in moved]
-    for g, rows in enumerate(moved):
-        with naming_group(table.names, g):
-            if isinstance(nuisance, PlugIns):
-                shape, plugins[g] = nuisance.fit(rows.X, rows.rows, rows.coordinates)
-            else:
-                shape = nuisance(rows.rows, rows.coordinates)
-            if shape.status[0] == OUT_OF_ITERATIONS and options.ridge is not None:
-                raise NoShapeError("The iteration drifts, as it does where no shape exists.")
-            groups.append(options.weigh(shape))
-            rows.check(groups[g].shape)
-    return FittedTable(groups, setting, options, plugins)
+    def without_rows(self) -> "Fit":
+        """Return a fit that holds no rows, if its standard errors need none."""
+        return self
+
+    def _scaled(self, unstandardized: Spectrum, size: float, units: Array, squares: Array) -> Sizes:
+        """Return the sizes of ``size``² times a shape, whose columns count in these units (p,)."""
+        with np.errstate(over="ignore"):
+            if not self.standardize:
+                return Sizes(
+                    None, size * self.spectrum.roots[0] * units[~self.constant][0], squares
+                )
+            scales = column_scales(unstandardized)[0] * size * units
+        return Sizes(np.where(scales > 0, scales, 1.0), self.spectrum.roots[0], squares)
 
 
-def _fit_regularized(
-    table: GroupedTable, options: FitOptions, check: Callable[[Setting], object]
-) -> FittedTable:
-    assert options.ridge is not None
-    columns, spans = table.whole.columns, []
-    known = options.known_centre(columns)
-    for g, group in enumerate(table.groups):
-        with naming_group(table.names, g):
-            spans.append(find_span(group, known, options.standardize))
-    k = min(len(rows) for _, rows in spans)
-    setting = Setting(columns, k, options.standardize, table.names, regularized=True)
-    check(setting)
-
-    groups: list[RegularizedFit] = []
-    plugins: list[dict[str, Any]] = [{} for _ in spans]
-    for g, (span, rows) in enumerate(spans):
-        centre = None if known is None else np.zeros(len(rows))
-        if options.location_plugin is not None:
-            with naming_group(table.names, g):
-                plugins[g]["location_estimator"], centre = locate_in_span(span, rows, options)
-        groups.append(RegularizedFit.of(span, rows, options.ridge, options.scores, centre))
-    return FittedTable(groups, setting, options, plugins)
-
-
-def locate_in_span(
-    span: OrthonormalCoordinates, rows: Array, options: FitOptions
-) -> tuple[Any, Array]:
-    """Return the location plug-in fitted to rows (k, n), and its centre (k,) in the span."""
-    assert isinstance(options.nuisance, PlugIns)
-    plugin, centre = options.nuisance.locate(span.origin + span.scale * (span.basis @ rows).T)
-    return plugin, span.split(centre[None])[0][:, 0]
-
-
-def on_rows(fit: GroupFit, X: Array, columns: Columns) -> GroupFit:
-    """Return a fit's centre, shape and score with other rows X (n, p)."""
+def rows_to_score(table: Table) -> Array:
+    """Return a table's rows (n, p), if they are enough to rank."""
+    X = table.rows
     if len(X) < _MIN_SCORED_ROWS:
         raise ValueError(f"At least {_MIN_SCORED_ROWS} rows are needed; got {len(X)}.")
-    rows = X if isinstance(fit, RegularizedFit) else move_rows(X, fit.shape.coordinates, columns)
-    return fit.on(rows)
+    return X

@@ -9,14 +9,15 @@ import numpy as np
 from .._linalg import Array, squared_norms, transpose, triangle
 from .balance import balance, balance_about
 from .coordinates import WorkingCoordinates
+from .rows import Rows
 from .shape import FittedShape
 from .solver import CONVERGED, MAX_ITER, SINGULAR, TOL, Solution, solve
 
 
 class Nuisance(Protocol):
-    """Anything that fits a batch of rows (batch, k, n) given in working coordinates."""
+    """Anything that fits a batch of rows given in working coordinates."""
 
-    def __call__(self, rows: Array, coordinates: WorkingCoordinates) -> FittedShape:
+    def __call__(self, rows: Rows, coordinates: WorkingCoordinates) -> FittedShape:
         """Return the fitted samples."""
 
     def for_refits(self, tol: float) -> "Nuisance":
@@ -42,10 +43,10 @@ class Builtin(ABC):
     known_centre: bool = False
 
     @abstractmethod
-    def estimate(self, rows: Array) -> tuple[Solution, Array]:
+    def estimate(self, rows: Rows) -> tuple[Solution, Array]:
         """Return the centres and shapes, and their variance factors."""
 
-    def __call__(self, rows: Array, coordinates: WorkingCoordinates) -> FittedShape:
+    def __call__(self, rows: Rows, coordinates: WorkingCoordinates) -> FittedShape:
         """Return the fitted samples."""
         return FittedShape.of(rows, *self.estimate(rows), coordinates)
 
@@ -64,20 +65,22 @@ class Tyler(Builtin):
     def for_refits(self, tol: float) -> Builtin:
         return replace(self, tol=tol, warm=True)
 
-    def estimate(self, rows: Array) -> tuple[Solution, Array]:
+    def estimate(self, rows: Rows) -> tuple[Solution, Array]:
         equations = balance_about if self.known_centre else balance
         solution = solve(rows, equations, tol=self.tol, max_iter=self.max_iter, warm=self.warm)
-        return solution, np.full(len(rows), tyler_variance_factor(rows.shape[1]))
+        return solution, np.full(rows.n_samples, tyler_variance_factor(rows.k))
 
 
 @dataclass(frozen=True)
 class Covariance(Builtin):
     """The covariance with divisor n, with the mean."""
 
-    def estimate(self, rows: Array) -> tuple[Solution, Array]:
-        size, k, n = rows.shape
-        location = rows.mean(-1, keepdims=True) * (not self.known_centre)
-        centred = rows - location
+    def estimate(self, rows: Rows) -> tuple[Solution, Array]:
+        size, k, n = rows.values.shape
+        location = np.zeros((size, k, 1))
+        if not self.known_centre:
+            location = rows.values.mean(-1, keepdims=True)
+        centred = rows.values - location
         # QR, because squaring heavy tails would lose the short axes.
         factor = transpose(triangle(transpose(centred))) / np.sqrt(n)
         roots = np.linalg.svd(factor, compute_uv=False)

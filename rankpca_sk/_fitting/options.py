@@ -1,6 +1,6 @@
 """The arguments that say how to fit: the estimates of centre and shape, and the weights."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -15,11 +15,21 @@ from .._linalg import Array
 from ..scores import Score, _candidates
 from .nuisance import Builtin, Nuisance, Tyler
 from .plugins import PlugIns, is_plugin
-from .regularized import RIDGE, HasRidge
-from .shape import FittedShape
-from .weighted_signs import RankSigns, WeightedSigns
+from .weighted_signs import RankSigns, Weigher
 
 Params = Mapping[str, Any]
+
+RIDGE = 0.3
+
+
+class HasRidge:
+    """Marks the plug-in that asks for the regularized shape."""
+
+    ridge: float
+
+
+class IsTyler:
+    """Marks the plug-ins whose shape is Tyler's."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +37,7 @@ class FitOptions:
     """How to estimate the nuisance and weigh the rows, for real or simulated samples."""
 
     nuisance: Nuisance
-    weigh: Callable[[FittedShape], WeightedSigns]
+    weigh: Weigher
     centre: Any  # as the user gave it, or None
     standardize: bool
     seed: int | None  # for plug-ins
@@ -39,7 +49,7 @@ class FitOptions:
     def of(
         cls,
         params: Params,
-        weigh: Callable[[FittedShape], WeightedSigns],
+        weigh: Weigher,
         default: type[Builtin] = Tyler,
         simulate_variance: bool = False,
     ) -> "FitOptions":
@@ -71,15 +81,19 @@ class FitOptions:
         return replace(options, ridge=RIDGE) if shape is None else options
 
     @property
-    def location_plugin(self) -> Any:
-        """The estimator that gives the centre, or None."""
-        return self.nuisance.location_estimator if isinstance(self.nuisance, PlugIns) else None
+    def locator(self) -> PlugIns | None:
+        """The plug-ins, if one of them gives the centre."""
+        if isinstance(self.nuisance, PlugIns) and self.nuisance.location_estimator is not None:
+            return self.nuisance
+        return None
 
     def known_centre(self, columns: Columns) -> Array | None:
         """Return the known centre in the order of the columns, if there is one."""
         centre = self.centre
+        if centre is None:
+            return None
         if not isinstance(centre, FrozenEstimator):
-            return None if centre is None else read_centre(centre, columns)
+            return read_centre(centre, columns)
         if not hasattr(centre, "location_"):
             raise TypeError(f"location_estimator={centre!r} must be fitted, with location_.")
         order = order_in("The frozen location_estimator", centre, columns)

@@ -15,6 +15,7 @@ from .coordinates import WorkingCoordinates
 from .draws import Source
 from .nuisance import Builtin, Covariance, tyler_variance_factor
 from .quiet import quietly
+from .rows import Rows
 from .shape import FittedShape
 from .solver import CONVERGED, SINGULAR, Solution, solve
 
@@ -32,15 +33,17 @@ class PlugIns:
     seed: int | None = None  # for plug-ins whose own random_state is None
     simulate_variance: bool = False  # when the plug-in states no variance factor
 
-    def __call__(self, rows: Array, coordinates: WorkingCoordinates) -> FittedShape:
+    def __call__(self, rows: Rows, coordinates: WorkingCoordinates) -> FittedShape:
         """Fit a batch, marking the samples on which a plug-in fails."""
-        size, k, _ = rows.shape
+        size, k, _ = rows.values.shape
         solutions, factors = [], []
         for b in range(size):
-            X = coordinates.units * (coordinates.origin + rows[b].T @ coordinates.embed.T)
+            X = coordinates.units * (coordinates.origin + rows.values[b].T @ coordinates.embed.T)
             try:
                 with quietly():  # a warning for each resample helps nobody
-                    solution, factor, _ = self._estimate(X, rows[b : b + 1], coordinates)
+                    solution, factor, _ = self._estimate(
+                        X, rows.samples(slice(b, b + 1)), coordinates
+                    )
             except ValueError:
                 solution, factor = _solution(np.zeros(k), np.eye(k), 0, SINGULAR), np.ones(1)
             solutions.append(solution)
@@ -52,7 +55,7 @@ class PlugIns:
         return replace(self, default=self.default.for_refits(tol), simulate_variance=False)
 
     def fit(
-        self, X: Array, rows: Array, coordinates: WorkingCoordinates
+        self, X: Array, rows: Rows, coordinates: WorkingCoordinates
     ) -> tuple[FittedShape, dict[str, Any]]:
         """Fit the user's own rows X (n, p), and return the fitted plug-ins as well."""
         solution, factor, fitted = self._estimate(
@@ -61,10 +64,10 @@ class PlugIns:
         return FittedShape.of(rows, solution, factor, coordinates), fitted
 
     def _estimate(
-        self, X: Array, rows: Array, coordinates: WorkingCoordinates
+        self, X: Array, rows: Rows, coordinates: WorkingCoordinates
     ) -> tuple[Solution, Array, dict[str, Any]]:
         view = _PlugInView(coordinates)
-        X, k, fitted = view.of(X), rows.shape[1], {}
+        X, k, fitted = view.of(X), rows.k, {}
         centre = view.origin if self.default.known_centre else None
         if self.location_estimator is not None:
             fitted["location_estimator"], centre = self.locate(X)
@@ -73,12 +76,13 @@ class PlugIns:
         if self.shape_estimator is None:
             assert location is not None
             about = replace(self.default, known_centre=True)
-            solution, factor = about.estimate(rows - location[:, None])
+            solution, factor = about.estimate(Rows(rows.values - location[:, None]))
             return solution._replace(location=location[None, :, None]), factor, fitted
 
         frozen = isinstance(self.shape_estimator, FrozenEstimator)
         plugin = self._fit("shape_estimator", X if centre is None else X - centre)
-        fitted["shape_estimator"], size = plugin, len(view.sizes) if frozen else k
+        fitted["shape_estimator"] = plugin
+        size = len(view.sizes) if frozen else k
         shape = _attribute("shape_estimator", plugin, ["shape_", "covariance_"], (size, size))
         if frozen:  # it was fitted to the columns as the user has them
             shape = view.of(view.of(shape * view.sizes).T * view.sizes)
@@ -86,7 +90,8 @@ class PlugIns:
         root /= np.exp(np.linalg.slogdet(root)[1] / k)
         if location is None and hasattr(plugin, "location_"):
             centre = _attribute("shape_estimator", plugin, ["location_"], (size,))
-            centre = view.of(centre * view.sizes) if frozen else centre
+            if frozen:
+                centre = view.of(centre * view.sizes)
             location = view.to_working @ (centre - view.origin)
         if location is None:  # the spatial median in the plug-in's metric
             solution = solve(rows, factor=root[None], fit_shape=False)
@@ -115,7 +120,7 @@ class PlugIns:
         return plugin
 
     def _variance_factor(
-        self, plugin: Any, solution: Solution, rows: Array, coordinates: WorkingCoordinates
+        self, plugin: Any, solution: Solution, rows: Rows, coordinates: WorkingCoordinates
     ) -> Array:
         if hasattr(plugin, "variance_factor_"):
             stated = _attribute("shape_estimator", plugin, ["variance_factor_"], ())
@@ -124,14 +129,14 @@ class PlugIns:
             return stated[None]
         if type(plugin) is EmpiricalCovariance:
             return Covariance().estimate(rows)[1]
-        tyler = np.array([tyler_variance_factor(rows.shape[1])])
+        tyler = np.array([tyler_variance_factor(rows.k)])
         if self.simulate_variance:
             return self._simulated_factor(FittedShape.of(rows, solution, tyler, coordinates))
         return tyler
 
     def _simulated_factor(self, shape: FittedShape) -> Array:
         """Measure the plug-in's variance on elliptical samples like this one."""
-        _, k, n = shape.rows.shape
+        k, n = shape.k, shape.rows.n
         df = k * (k + 1) // 2 - 1
         source = Source.of(shape, shape.spectrum)
         once, rng = replace(self, simulate_variance=False), np.random.default_rng(self.seed or 0)

@@ -63,16 +63,16 @@ class Refits:
     def held(self) -> "Refits":
         """Return the full fit in the place of every refit, for a group that keeps all its rows."""
 
-        def first(own: Array) -> Array:
-            return np.broadcast_to(own[0], own.shape)
+        def first(stack: Array) -> Array:
+            return np.broadcast_to(stack[0], stack.shape)
 
         scales = None if self.scales is None else first(self.scales)
         values, coefficients = first(self.values), first(self.coefficients)
         return replace(self, values=values, coefficients=coefficients, scales=scales)
 
-    def full_axes(self, own: slice) -> Array:
+    def full_axes(self, places: slice) -> Array:
         """Return some of the full fit's axes, (p, r)."""
-        axes: Array = self.basis @ self.coefficients[0, :, own]
+        axes: Array = self.basis @ self.coefficients[0, :, places]
         if self.scales is not None:
             axes /= self.scales[0][:, None]
         return axes
@@ -87,9 +87,9 @@ class Refits:
         vectors: Array = self.basis @ (self.coefficients @ coordinates)
         return vectors if self.scales is None else vectors / self.scales[..., None]
 
-    def axes(self, own: slice) -> Array:
+    def axes(self, places: slice) -> Array:
         """Return some axes (1 + G, p, r), turned within their span to face the full fit's."""
-        axes = self.vectors(np.eye(self.k)[:, own])
+        axes = self.vectors(np.eye(self.k)[:, places])
         u, _, vt = np.linalg.svd(transpose(axes) @ axes[0])
         return np.asarray(axes @ (u @ vt))
 
@@ -98,7 +98,7 @@ class Refits:
         """Factors L (1 + G, k, k), for which LL' is each shape in the full fit's axes."""
         overlap = self.coefficients
         if self.scales is not None:
-            grams = [_gram(self.basis, 1 / (self.scales[0] * own)) for own in self.scales]
+            grams = [_gram(self.basis, 1 / (self.scales[0] * scales)) for scales in self.scales]
             overlap = np.array(grams) @ overlap
         return np.asarray(self.coefficients[0].T @ overlap * np.sqrt(self.values)[:, None])
 

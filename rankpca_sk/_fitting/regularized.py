@@ -13,29 +13,27 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 from sklearn.exceptions import ConvergenceWarning
 
-from .._linalg import Array, diagonal, squared_norms, transpose, weighted_outer
+from .._input.columns import Columns
+from .._input.table import Table
+from .._linalg import Array, diagonal, fingerprints, squared_norms, transpose, weighted_outer
+from .fit import Fit, Refitter, Sizes, rows_to_score
 from .orthonormal_coordinates import OrthonormalCoordinates
+from .plugins import PlugIns
+from .quiet import quietly
 from .ranks import assign_scores
 from .refits import Refits
 from .spectrum import Spectrum
-from .weighted_signs import ScoreFunction, cross_informations, efficacy, most_efficient
+from .weighted_signs import ScoreFunction, best_score, cross_informations, efficacy
 
-RIDGE = 0.3
 _TOL = 1e-6
 _MAX_ITER = 500
 _NEAREST = 0.01  # a row counts as at least this far out, beside the median squared distance
-
-
-class HasRidge:
-    """Marks the plug-in that asks for this shape."""
-
-    ridge: float
 
 
 class _Solution(NamedTuple):
@@ -46,8 +44,8 @@ class _Solution(NamedTuple):
     converged: Array  # (batch,)
 
 
-@dataclass(frozen=True)
-class RegularizedFit:
+@dataclass(eq=False)
+class RegularizedFit(Fit):
     """One sample's regularized centre and shape, in the span of its rows."""
 
     span: OrthonormalCoordinates
@@ -57,9 +55,16 @@ class RegularizedFit:
     location: Array  # (k,)
     squares: Array  # (n,), the d_i²
     scatter: Array  # (k, k), V + ridge/k I, which gives the distances
-    dimension: int  # in which the score is taken
+    dimension: int
     score: ScoreFunction
     n_iter: int
+    standardize: bool
+    locator: PlugIns | None = None  # finds each refit's centre, if a plug-in gave this one
+
+    def __post_init__(self) -> None:
+        self.k, self.n_rows = self.rows.shape
+        self.n_used, self.centre = self.n_rows, self.span.point(self.location)
+        self.constant, self.rough_scales = self.span.constant, self.span.scale
 
     @classmethod
     def of(
@@ -68,11 +73,15 @@ class RegularizedFit:
         rows: Array,
         ridge: float,
         scores: Sequence[ScoreFunction],
-        centre: Array | None,
+        standardize: bool = False,
+        known_centre: bool = False,
+        locator: PlugIns | None = None,
     ) -> "RegularizedFit":
-        """Fit rows (k, n), about a ``centre`` (k,) if one is given."""
-        fixed, keep = centre is not None, np.ones((1, rows.shape[1]), bool)
-        start = np.zeros(len(rows)) if centre is None else centre
+        """Fit rows (k, n). A known centre is the origin of the span."""
+        start, plugins = np.zeros(len(rows)), {}
+        if locator is not None:
+            plugins["location_estimator"], start = _locate(locator, span, rows)
+        fixed, keep = known_centre or locator is not None, np.ones((1, rows.shape[1]), bool)
         squares = squared_norms(rows - start[:, None])
         squares = np.maximum(squares, np.median(squares[squares > 0]) / 4)
         found = _solve(rows, keep, start, squares, ridge, fixed, _TOL)
@@ -83,58 +92,22 @@ class RegularizedFit:
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         location, squares, scatter = found.location[0, :, 0], found.squares[0], found.scatter[0]
         dimension = _effective_dimension(rows - location[:, None], scatter, len(span.basis))
-        cross = cross_informations(np.sort(squares)[None], scores, dimension)
-        score = scores[most_efficient(cross, scores, dimension)[0]]
-        return cls(
-            span, rows, ridge, fixed, location, squares, scatter, dimension, score, found.n_iter
+        fit = cls(
+            span=span,
+            rows=rows,
+            ridge=ridge,
+            fixed_centre=fixed,
+            location=location,
+            squares=squares,
+            scatter=scatter,
+            dimension=dimension,
+            score=best_score(squares, scores, dimension),
+            n_iter=found.n_iter,
+            standardize=standardize,
+            locator=locator,
         )
-
-    @property
-    def k(self) -> int:
-        """The dimension of the span."""
-        return len(self.rows)
-
-    @property
-    def n_rows(self) -> int:
-        """The number of rows."""
-        return len(self.squares)
-
-    @property
-    def n(self) -> Array:
-        """The rows that count, as a batch of one."""
-        return np.array([self.n_rows])
-
-    @property
-    def centre(self) -> Array:
-        """The centre (p,), in the data's units."""
-        return self.span.point(self.location)
-
-    @cached_property
-    def cross_information(self) -> Array:
-        """J(K, g) in the effective dimension, as a batch of one."""
-        return cross_informations(np.sort(self.squares)[None], [self.score], self.dimension)[:, 0]
-
-    @property
-    def efficacy(self) -> Array:
-        """The score's efficacy in the effective dimension, as a batch of one."""
-        information = np.array(self.score.information(self.dimension))
-        return efficacy(self.cross_information, information, self.dimension)
-
-    @property
-    def effective_n(self) -> Array:
-        """The efficacy times n."""
-        return np.asarray(self.n * self.efficacy)
-
-    def squared_distances(self) -> Array:
-        """Return the squared distances (n,) that the rows have when they are left out."""
-        return self.squares
-
-    def on(self, X: Array) -> "RegularizedFit":
-        """Return this fit with the distances of other rows X (n, p)."""
-        rows, outside = self.span.split(X)
-        z = rows - self.location[:, None]
-        squares = (z * np.linalg.solve(self.scatter, z)).sum(0) + outside * self.k / self.ridge
-        return replace(self, rows=rows, squares=np.maximum(squares, self.squares.min()))
+        fit.plugins = plugins
+        return fit
 
     @cached_property
     def factor(self) -> Array:
@@ -143,29 +116,97 @@ class RegularizedFit:
         factor = self._rank_step(everyone, self.location[None, :, None], self.squares[None])[0]
         return np.asarray(factor * np.sqrt(np.median(self.squares) / chdtri(self.dimension, 0.5)))
 
-    def estimate(self, standardize: bool) -> Spectrum:
-        """Return the estimate, or its correlation matrix."""
+    @cached_property
+    def spectrum(self) -> Spectrum:  # type: ignore[override]
+        return self._decomposed(self.standardize)
+
+    @cached_property
+    def tested(self) -> Spectrum:  # type: ignore[override]
+        return self.spectrum
+
+    def _decomposed(self, standardize: bool) -> Spectrum:
         return Refits.of(self.span.basis, self.factor[None], standardize, self.n_rows).full()
 
-    tested = estimate
+    @cached_property
+    def cross_information(self) -> float:  # type: ignore[override]
+        squares = np.sort(self.squares)[None]
+        return float(cross_informations(squares, [self.score], self.dimension)[0, 0])
 
-    def refit(self, keep: Array, tol: float, centre: Array | None = None) -> Array:
-        """Return factors (batch, k, k) for equally many of the rows, marked in (batch, n).
+    @cached_property
+    def efficacy(self) -> float:  # type: ignore[override]
+        information = np.array(self.score.information(self.dimension))
+        return float(efficacy(np.array(self.cross_information), information, self.dimension))
 
-        A refit that runs out of iterations has NaN.
-        """
-        start = self.location if centre is None else centre
+    def sizes(self) -> Sizes:
+        shape = self._decomposed(False) if self.standardize else self.spectrum
+        size = float(np.linalg.norm(self.factor))
+        return self._scaled(shape, size, self.span.scale, self.squares)
+
+    def why_fewer_axes(self, columns: Columns) -> str:
+        if self.k == (~self.constant).sum():
+            return f"nothing varies in {columns.listed(self.constant)}"
+        return f"its {self.n_rows:,} rows span no more about their centre"
+
+    def squared_distances(self) -> Array:
+        return self.squares
+
+    def on(self, table: Table) -> Fit:
+        rows, outside = self.span.split(rows_to_score(table))
+        z = rows - self.location[:, None]
+        squares = (z * np.linalg.solve(self.scatter, z)).sum(0) + outside * self.k / self.ridge
+        return replace(self, rows=rows, squares=np.maximum(squares, self.squares.min()))
+
+    def terms(self, rows: slice) -> tuple[Array, Array]:
+        # Whitening few rows would make them look unrelated.
+        z = self.rows[:, rows] - self.location[:, None]
+        return z / np.sqrt(np.maximum(squared_norms(z), 1e-300)), np.ones(z.shape[1])
+
+    def fingerprints(self) -> Array:
+        origin = fingerprints((self.span.origin / self.span.scale)[:, None])
+        return np.asarray(origin + np.einsum("k,kn->n", fingerprints(self.span.basis), self.rows))
+
+    def refitter(self, tol: float) -> Refitter:
+        return _Refitter(self, tol)
+
+    def refit(self, keep: Array, start: Array, tol: float) -> Array:
+        """Return factors (batch, k, k) for the rows in ``keep``, from the centre ``start`` (k,)."""
         found = _solve(self.rows, keep, start, self.squares, self.ridge, self.fixed_centre, tol)
         factors = self._rank_step(keep, found.location, found.squares)
         return np.where(found.converged[:, None, None], factors, np.nan)
 
     def _rank_step(self, keep: Array, location: Array, squares: Array) -> Array:
         n, weights = int(keep[0].sum()), np.zeros(keep.shape)
-        own = squares[keep].reshape(len(keep), n)
-        table = np.broadcast_to(self.score.at_ranks(n, self.dimension), own.shape)
-        weights[keep] = (assign_scores(own, table) / own).ravel() / n
+        kept = squares[keep].reshape(len(keep), n)
+        table = np.broadcast_to(self.score.at_ranks(n, self.dimension), kept.shape)
+        weights[keep] = (assign_scores(kept, table) / kept).ravel() / n
         values, vectors = np.linalg.eigh(weighted_outer(self.rows - location, weights))
         return np.asarray(vectors * np.sqrt(np.maximum(values, 1e-17 * values[:, -1:]))[:, None])
+
+
+class _Refitter:
+    def __init__(self, fit: RegularizedFit, tol: float) -> None:
+        self.basis, self.factor = fit.span.basis, fit.factor
+        self.fit, self.tol = fit, tol
+
+    def __call__(self, keep: Array) -> Array:
+        fit = self.fit
+        if fit.locator is None:
+            return fit.refit(keep, fit.location, self.tol)
+        factors = np.full((len(keep), *self.factor.shape), np.nan)
+        for b, kept in enumerate(keep):
+            try:
+                with quietly():
+                    _, centre = _locate(fit.locator, fit.span, fit.rows[:, kept])
+            except ValueError:
+                continue
+            factors[b] = fit.refit(kept[None], centre, self.tol)[0]
+        return factors
+
+
+def _locate(locator: PlugIns, span: OrthonormalCoordinates, rows: Array) -> tuple[Any, Array]:
+    """Return the location plug-in fitted to rows (k, n), and its centre (k,) in the span."""
+    plugin, centre = locator.locate(span.origin + span.scale * (span.basis @ rows).T)
+    return plugin, span.split(centre[None])[0][:, 0]
 
 
 def _solve(
@@ -206,7 +247,7 @@ def _solve(
 
 def _distinct(rows: Array) -> Array:
     """Index one of each set of equal rows (k, n)."""
-    projection = np.cos(np.arange(len(rows))) @ rows
+    projection = fingerprints(rows)
     size = np.median(np.abs(projection[projection != 0]))
     return np.unique(np.round(projection / size, 9), return_index=True)[1]
 

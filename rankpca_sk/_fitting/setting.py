@@ -19,9 +19,10 @@ class Setting:
     k: int
     standardize: bool
     groups: tuple[str, ...] = ()  # their names, if the rows are in groups
-    regularized: bool = False
+    high_dimensional: bool = False  # the fit is in the span of the rows, which new ones can leave
     basis: Array | None = None  # (p, m): where a direction may lie, if not everywhere
     restriction: str = ""  # why not, in words
+    without_theory: str = ""  # what, if anything, leaves the jackknife as the only calibration
 
     @classmethod
     def of(
@@ -38,9 +39,8 @@ class Setting:
         # The span of standardized columns moves with their estimated scales, so there
         # only a constant column rules a direction out.
         basis = np.eye(p)[:, ~coordinates.constant] if standardize else coordinates.basis()
-        return cls(
-            columns, k, standardize, groups, False, basis, describe_span(coordinates, columns)
-        )
+        restriction = describe_span(coordinates, columns)
+        return cls(columns, k, standardize, groups, basis=basis, restriction=restriction)
 
     def component(self, value: object) -> int:
         """Return a valid place among the axes, counted from the front."""
@@ -54,14 +54,18 @@ class Setting:
 
     @property
     def n_eigenvalues(self) -> int:
-        """How many the true shape has. The span of a regularized one can grow with the rows."""
-        return len(self.columns) if self.regularized else self.k
+        """How many the true shape has. A high-dimensional fit may see fewer."""
+        return len(self.columns) if self.high_dimensional else self.k
+
+    def least_share(self, q: int) -> float:
+        """Return the share that q axes would have if all eigenvalues were equal."""
+        return q / self.n_eigenvalues
 
     @property
     def span_is_fixed(self) -> bool:
         """Whether the true axes, and those of every refit, lie in the estimate's span."""
         moves = self.standardize and self.basis is not None and self.basis.shape[1] > self.k
-        return not (self.regularized or moves)
+        return not (self.high_dimensional or moves)
 
     @property
     def matrix(self) -> str:

@@ -1,26 +1,26 @@
 """Rows together with their fitted centre and shape."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
 from .._linalg import Array, svd
 from .coordinates import WorkingCoordinates
-from .passes import AT_CENTRE, squared_distances, whiten
+from .rows import AT_CENTRE, Rows
 from .solver import SINGULAR, Solution
 from .spectrum import Spectrum
 
 
 @dataclass(frozen=True)
-class FittedShape:
-    """A batch of samples, each with its fitted centre and shape.
+class ShapeEstimate:
+    """A centre and a shape for each sample of a batch.
 
     ``whitener @ (rows - location)`` are the *principal* coordinates Λ^-½ B'(x - θ).
     A hypothesis states its constrained shape as a matrix that acts on them.
     """
 
     coordinates: WorkingCoordinates
-    rows: Array  # (batch, k, n), in those coordinates
     location: Array  # (batch, k, 1)
     whitener: Array  # (batch, k, k)
     spectrum: Spectrum  # largest eigenvalue 1
@@ -29,10 +29,38 @@ class FittedShape:
     n_iter: Array  # (batch,)
     status: Array  # (batch,)
 
+    @property
+    def k(self) -> int:
+        """The dimension."""
+        return self.coordinates.k
+
+    @property
+    def centre(self) -> Array:
+        """The first sample's centre (p,), in the data's units."""
+        return self.coordinates.point(self.location[0, :, 0])
+
+    def alone(self) -> "ShapeEstimate":
+        """Return the estimate without any rows."""
+        return ShapeEstimate(*self._fields())
+
+    def on(self, rows: Rows) -> "FittedShape":
+        """Return these rows under the estimate."""
+        return FittedShape(*self._fields(), rows=rows)  # type: ignore[misc]
+
+    def _fields(self) -> list[Any]:
+        return [getattr(self, field.name) for field in fields(ShapeEstimate)]
+
+
+@dataclass(frozen=True)
+class FittedShape(ShapeEstimate):
+    """An estimate together with rows, in its coordinates."""
+
+    rows: Rows
+
     @classmethod
     def of(
         cls,
-        rows: Array,
+        rows: Rows,
         solution: Solution,
         variance_factor: Array,
         coordinates: WorkingCoordinates,
@@ -41,22 +69,12 @@ class FittedShape:
         location, factor, n_iter, status = solution
         failed = status == SINGULAR
         if failed.any():  # a stand-in keeps the rest of the batch free of NaN
-            factor = np.where(failed[:, None, None], np.eye(rows.shape[1]), factor)
+            factor = np.where(failed[:, None, None], np.eye(rows.k), factor)
         spectrum, radius, rotation = _decompose(coordinates.loadings @ factor)
         whitener = rotation @ np.linalg.inv(factor)
         return cls(
-            coordinates, rows, location, whitener, spectrum, radius, variance_factor, n_iter, status
+            coordinates, location, whitener, spectrum, radius, variance_factor, n_iter, status, rows
         )
-
-    @property
-    def k(self) -> int:
-        """The dimension."""
-        return int(self.rows.shape[1])
-
-    @property
-    def centre(self) -> Array:
-        """The first sample's centre (p,), in the data's units."""
-        return self.coordinates.point(self.location[0, :, 0])
 
     def reshaped(self, factor: Array) -> "FittedShape":
         """Return the sample under the shape with this factor in principal coordinates."""
@@ -66,22 +84,22 @@ class FittedShape:
 
     def whitened(self, matrix: Array | None = None) -> Array:
         """Return ``matrix`` times the principal coordinates of the rows, (batch, k, n)."""
-        return whiten(self.rows, self.location, self._whitener(matrix))
+        return self.rows.whitened(self.location, self._whitener(matrix))
 
     def squared_distances(self, matrix: Array | None = None) -> Array:
         """Return the squared lengths (batch, n) of :meth:`whitened` rows."""
-        return squared_distances(self.rows, self.location, self._whitener(matrix))
+        return self.rows.squared_distances(self.location, self._whitener(matrix))
 
     def _whitener(self, matrix: Array | None) -> Array:
         return self.whitener if matrix is None else np.asarray(matrix @ self.whitener)
 
     def at_centre(self) -> tuple[Array, Array]:
         """Return the batch and row indices of rows at the centre, which have no sign."""
-        first, centre = self.rows[:, 0], self.location[:, 0]
+        first, centre = self.rows.values[:, 0], self.location[:, 0]
         near = np.flatnonzero((first >= centre - AT_CENTRE) & (first <= centre + AT_CENTRE))
         batch, row = np.divmod(near, first.shape[1])
         if len(row):
-            offsets = self.rows[batch, :, row] - self.location[batch, :, 0]
+            offsets = self.rows.values[batch, :, row] - self.location[batch, :, 0]
             exact = np.abs(offsets).max(-1) <= AT_CENTRE
             batch, row = batch[exact], row[exact]
         return batch, row

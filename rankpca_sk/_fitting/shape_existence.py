@@ -13,6 +13,7 @@ from .._linalg import Array
 from .._wording import count
 from .chunking import extent
 from .coordinates import WorkingCoordinates, find_coordinates
+from .rows import Rows
 from .shape import FittedShape
 from .solver import OUT_OF_ITERATIONS, SINGULAR
 
@@ -35,7 +36,7 @@ class WorkingRows:
     X: Array  # (n, p)
     table: Table
     coordinates: WorkingCoordinates
-    rows: Array  # (1, k, n), a copy
+    rows: Rows  # a copy
 
     @property
     def columns(self) -> Columns:
@@ -46,7 +47,7 @@ class WorkingRows:
     def of(
         cls, table: Table, centre: Array | None = None, standardize: bool = False
     ) -> "WorkingRows":
-        """Check that the rows can carry a shape, about ``centre`` if it is known."""
+        """Check that the rows can carry a shape, about ``centre`` if it is knthese."""
         X, columns = table.rows, table.columns
         check_size(table)
         if X.shape[1] > MAX_DIMENSION:
@@ -65,9 +66,8 @@ class WorkingRows:
     def check(self, shape: FittedShape) -> None:
         """Raise if the shape collapsed, and warn if its iteration ran out."""
         status, n_iter = shape.status[0], shape.n_iter[0]
-        crowded = self.crowded() if status == SINGULAR or n_iter > _SLOW else None
-        if crowded is not None and (status == SINGULAR or crowded.any()):
-            raise NoShapeError(self._collapse(crowded))
+        if status == SINGULAR or (n_iter > _SLOW and self.crowded().any()):
+            raise NoShapeError(self._collapse(self.crowded()))
         self.check_convergence(status, n_iter)
 
     @staticmethod
@@ -92,14 +92,14 @@ class WorkingRows:
 
     def check_same_span(self, other: "WorkingRows") -> None:
         """Raise unless the rows of another group vary in the same directions."""
-        own, others = self.coordinates, other.coordinates
-        if own.k == others.k:
-            if own.k == len(self.columns):
+        these, others = self.coordinates, other.coordinates
+        if these.k == others.k:
+            if these.k == len(self.columns):
                 return
-            basis, other_basis = own.basis(), others.basis()
+            basis, other_basis = these.basis(), others.basis()
             if np.abs(basis - other_basis @ (other_basis.T @ basis)).max() < 1e-2:
                 return
-        lacking = min(own, others, key=lambda coordinates: coordinates.k)
+        lacking = min(these, others, key=lambda coordinates: coordinates.k)
         raise NoShapeError(
             "its rows do not span the same directions as the first group's, since in one of the "
             f"two {describe_span(lacking, self.columns)}. Drop such columns. {_WAY_OUT}"
@@ -112,7 +112,7 @@ class WorkingRows:
 
     def crowded(self) -> Array:
         """Mark columns with one value so common that Tyler's shape cannot exist."""
-        k = self.rows.shape[1]
+        k = self.rows.k
         crowded: Array = self._modal_shares() >= (k - 1) / k - 1e-12
         return crowded
 
@@ -135,7 +135,7 @@ class WorkingRows:
 
     def _thin_columns(self) -> Array:
         """Mark the columns in the relation that most rows come closest to."""
-        rows = self.rows[0, :, :20_000]
+        rows = self.rows.values[0, :, :20_000]
         rows = np.vstack([rows, np.ones(rows.shape[1])])
         weights = 1 / (rows**2).sum(0)
         for _ in range(50):  # least absolute deviations from a hyperplane
@@ -146,10 +146,10 @@ class WorkingRows:
         return marked
 
 
-def move_rows(X: Array, coordinates: WorkingCoordinates, columns: Columns) -> Array:
-    """Return finite rows X (n, p) in working coordinates, as (1, k, n)."""
+def move_rows(X: Array, coordinates: WorkingCoordinates, columns: Columns) -> Rows:
+    """Return finite rows X (n, p) in working coordinates, as a batch of one."""
     rows = coordinates.rows(X)
-    if not extent(rows) < MAX_DISTANCE:
+    if not extent(rows.values) < MAX_DISTANCE:
         with np.errstate(over="ignore"):
             reach = np.abs(X / coordinates.scale - coordinates.origin).max(0)
         raise too_far_out(columns, int(reach.argmax()))
@@ -181,7 +181,7 @@ def on_one_line(k: int, cause: str) -> ValueError:
     """Return the error for rows that span fewer than 2 dimensions."""
     return ValueError(
         f"The rows span {count(k, 'dimension')}, and a PCA needs at least 2: {cause}. Add "
-        "columns that vary on their own."
+        "columns that vary on their these."
     )
 
 
@@ -207,8 +207,7 @@ def too_few_rows(table: Table) -> NoShapeError:
 
 
 def _lost_rows(table: Table) -> str:
-    gaps = np.isnan(table.values).mean(0) if table.n_omitted else np.zeros(1)
-    if not gaps.any():
+    if not table.n_omitted or not (gaps := np.isnan(table.values).mean(0)).any():
         return ""
     return (
         f" Missing values removed {count(table.n_omitted, 'row')}; most are in "

@@ -8,6 +8,7 @@ import numpy as np
 from .._linalg import WIDE, Array
 from .balance import Balance, balance
 from .chunking import extent, subsample
+from .rows import Rows
 
 CONVERGED, OUT_OF_ITERATIONS, SINGULAR = range(3)
 TOL = 1e-8
@@ -18,7 +19,7 @@ _MAX_STEP = 0.5
 _PILOT_ROWS = 8192
 _SINGLE_PRECISION_VALUES = 2**17
 
-Equations = Callable[[Array, Array, Array], Balance]
+Equations = Callable[[Rows, Array, Array], Balance]
 
 
 class Solution(NamedTuple):
@@ -31,7 +32,7 @@ class Solution(NamedTuple):
 
 
 def solve(
-    rows: Array,
+    rows: Rows,
     equations: Equations = balance,
     *,
     location: Array | None = None,
@@ -41,36 +42,38 @@ def solve(
     max_iter: int = MAX_ITER,
     warm: bool = False,
 ) -> Solution:
-    """Solve ``equations`` for rows (batch, k, n) that are roughly white already.
+    """Solve ``equations`` for rows that are roughly white already.
 
     Unless the start is ``warm``, a large sample first gets near its solution more cheaply.
     """
-    size, k, n = rows.shape
+    size, k, n = rows.values.shape
     if location is None:
         location = np.zeros((size, k, 1))
     if factor is None:
         factor = np.eye(k)[None].repeat(size, 0)
     pilot_rows = max(_PILOT_ROWS, 50 * k)
     if n >= 16 * pilot_rows and not warm:  # a pilot saves about one pass, and must cost less
-        pilot = np.ascontiguousarray(rows[..., subsample(n, pilot_rows)])
+        pilot = Rows(np.ascontiguousarray(rows.values[..., subsample(n, pilot_rows)]))
         location, factor = _start(pilot, equations, location, factor, fit_shape, 3e-3)
     # With many columns, a pass in single precision takes under 60% of the time.
-    if k >= WIDE and n * k >= _SINGLE_PRECISION_VALUES and not warm and extent(rows) < 1e10:
-        single = rows.astype(np.float32)
+    if k >= WIDE and n * k >= _SINGLE_PRECISION_VALUES and not warm and extent(rows.values) < 1e10:
+        single = Rows(rows.values.astype(np.float32))
         location, factor = _start(single, equations, location, factor, fit_shape, 3e-5)
     return _iterate(rows, equations, location, factor, fit_shape, tol, max_iter)
 
 
 def _start(
-    rows: Array, equations: Equations, location: Array, factor: Array, fit_shape: bool, tol: float
+    rows: Rows, equations: Equations, location: Array, factor: Array, fit_shape: bool, tol: float
 ) -> tuple[Array, Array]:
     """Return a rough solution for these rows, or the old start if none is found quickly."""
     rough = _iterate(rows, equations, location, factor, fit_shape, tol, 20)
-    return rough[:2] if (rough.status == CONVERGED).all() else (location, factor)
+    if (rough.status == CONVERGED).all():
+        return rough.location, rough.factor
+    return location, factor
 
 
 def _iterate(
-    rows: Array,
+    rows: Rows,
     equations: Equations,
     location: Array,
     factor: Array,
@@ -78,7 +81,7 @@ def _iterate(
     tol: float,
     max_iter: int,
 ) -> Solution:
-    size, k, _ = rows.shape
+    size, k, _ = rows.values.shape
     identity, gain = np.eye(k), 0.5 + 1 / k
     out = Solution(location.copy(), factor.copy(), np.zeros(size, int), np.zeros(size, int))
     active, mixer, whitener = np.arange(size), _Mixer(size, k), np.linalg.inv(factor)
@@ -107,9 +110,8 @@ def _iterate(
             out.n_iter[index], out.status[index] = n_iter, status[done]
             if done.all():
                 break
-            active, rows, factor, location, whitener = (
-                a[going] for a in (active, rows, factor, location, whitener)
-            )
+            active, rows = active[going], rows.samples(going)
+            factor, location, whitener = factor[going], location[going], whitener[going]
             mixer.keep(going)
     return out
 

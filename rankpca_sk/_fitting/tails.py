@@ -20,13 +20,16 @@ def cutoff(distances: Array, dimension: float, quantile: float) -> float:
         return float(np.quantile(distances, quantile))
 
     def excess(log_df: float) -> float:
-        own = special.fdtri(dimension, np.exp(log_df), _MATCHED)
-        return float(np.log(own[1] / own[0] * (middle / upper) ** 2))
+        matched = special.fdtri(dimension, np.exp(log_df), _MATCHED)
+        return float(np.log(matched[1] / matched[0] * (middle / upper) ** 2))
 
     low, high = np.log(_DF_RANGE)
-    df = np.exp(
-        high if excess(high) >= 0 else low if excess(low) <= 0 else brentq(excess, low, high)
-    )
+    if excess(high) >= 0:
+        df = np.exp(high)
+    elif excess(low) <= 0:
+        df = np.exp(low)
+    else:
+        df = np.exp(brentq(excess, low, high))
     far, near = special.fdtri(dimension, df, [quantile, _MATCHED[1]])
     return float(upper * np.sqrt(far / near))
 

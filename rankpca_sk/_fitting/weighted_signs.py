@@ -1,16 +1,14 @@
 """Weighted signs turn whitened rows into the one k × k matrix that a hypothesis reads."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from .._linalg import WIDE, Array, squared_norms, transpose, weighted_outer
 from .nuisance import kurtosis
-from .passes import weighted_scatter
 from .ranks import assign_scores, cross_information, log_distance_density
 from .shape import FittedShape
 from .spectrum import Correlation, Spectrum
@@ -46,11 +44,13 @@ class WeightedSigns(ABC):
 
     n: Array  # (batch,), the rows that count
     information: Array  # (batch,), J(K): the mean square of the weights
+    uses_ranks = False
 
     def __init__(self, shape: FittedShape) -> None:
         self.shape = shape
         self.k = shape.k
-        self.n = np.full(len(shape.rows), shape.rows.shape[-1])
+        self.n_rows = shape.rows.n  # those at the centre included
+        self.n = np.full(shape.rows.n_samples, self.n_rows)
         self.variance_factor = shape.variance_factor
 
     @abstractmethod
@@ -83,33 +83,33 @@ class WeightedSigns(ABC):
         """The efficacy times n: how many normal rows a Gaussian test would need instead."""
         return np.asarray(self.n * self.efficacy)
 
-    def on(self, rows: Array) -> "WeightedSigns":
-        """Return these weights on other rows, under the centre and shape fitted here."""
-        return self.like(replace(self.shape, rows=rows))
-
     def part(self, index: Array | slice) -> "WeightedSigns":
         """Return these weights on some of the rows, for a check that needs no more."""
-        rows = self.shape.rows[..., index]
-        return self if rows.shape[-1] == self.n_rows else self.on(rows)
+        rows = self.shape.rows.part(index)
+        return self if rows.n == self.n_rows else self.weigher()(self.shape.on(rows))
 
     @abstractmethod
-    def like(self, shape: FittedShape) -> "WeightedSigns":
-        """Return the same kind of weights, with the same score, for another fit."""
+    def weigher(self) -> "Weigher":
+        """Return what gives another sample the same kind of weights, with the same score."""
 
     def scatter(self, matrix: Array, r: int | None = None) -> Array:
         """Return S (batch, k, k), or its first r columns, for the whitener ``matrix``."""
         shape, matrix = self.shape, _rescaled(matrix)
         # The ranks need all distances first. Unless columns are many and rows few,
         # whitening twice costs less than storing.
-        z = shape.whitened(matrix) if self.k >= WIDE and shape.rows.size <= 2**21 else None
-        ratio = shape.squared_distances(matrix) if z is None else squared_norms(z)
-        weights = self.weigh(ratio)
-        np.divide(weights, np.maximum(ratio, _TINY, out=ratio), out=ratio)
-        if z is None:
-            total = weighted_scatter(shape.rows, shape.location, matrix @ shape.whitener, ratio)
+        if self.k >= WIDE and shape.rows.values.size <= 2**21:
+            z = shape.whitened(matrix)
+            ratios = self._weights_over_squares(squared_norms(z))
+            total = z @ transpose(z[:, :r] * ratios[:, None]) if r else weighted_outer(z, ratios)
         else:
-            total = z @ transpose(z[:, :r] * ratio[:, None]) if r else weighted_outer(z, ratio)
+            ratios = self._weights_over_squares(shape.squared_distances(matrix))
+            total = shape.rows.weighted_scatter(shape.location, matrix @ shape.whitener, ratios)
         return np.asarray(total[..., :r] / self.n[:, None, None])
+
+    def _weights_over_squares(self, squares: Array) -> Array:
+        """Return K_i / d_i², in the place of ``squares``."""
+        weights = self.weigh(squares)
+        return np.asarray(np.divide(weights, np.maximum(squares, _TINY, out=squares), out=squares))
 
     def terms(self, matrix: Array | None = None) -> tuple[Array, Array]:
         """Return the signs (batch, k, n) and weights (batch, n) that make up S."""
@@ -144,28 +144,12 @@ class WeightedSigns(ABC):
         return self.correlation if standardize else self.shape.spectrum
 
     @property
-    def centre(self) -> Array:
-        """The first sample's centre (p,), in the data's units."""
-        return self.shape.centre
-
-    @property
-    def n_iter(self) -> int:
-        """The iterations that the first sample's centre and shape took."""
-        return int(self.shape.n_iter[0])
-
-    @property
-    def n_rows(self) -> int:
-        """The rows of each sample, those at the centre included."""
-        return int(self.shape.rows.shape[-1])
-
-    def squared_distances(self) -> Array:
-        """Return the first sample's squared distances (n,) under the fitted shape."""
-        return np.asarray(self.shape.squared_distances()[0])
-
-    @property
     def score(self) -> Any:
         """The first sample's score, or None if the weights have none."""
         return None
+
+
+Weigher = Callable[[FittedShape], WeightedSigns]
 
 
 def efficacy(cross: Array, information: Array, k: int) -> Array:
@@ -178,6 +162,12 @@ def cross_informations(squares: Array, scores: Sequence[ScoreFunction], k: int) 
     """Return each score's J(K, g), (batch, n_scores), from sorted positive squared distances."""
     density, n = log_distance_density(squares, k), squares.shape[-1]
     return np.stack([cross_information(density, s.at_ranks(n, k), k) for s in scores], axis=-1)
+
+
+def best_score(squares: Array, scores: Sequence[Any], k: int) -> Any:
+    """Return the most efficient score for one sample's positive squared distances (n,)."""
+    cross = cross_informations(np.sort(squares)[None], scores, k)
+    return scores[most_efficient(cross, scores, k)[0]]
 
 
 def most_efficient(cross: Array, scores: Sequence[ScoreFunction], k: int) -> Array:
@@ -196,6 +186,8 @@ def _rescaled(matrix: Array) -> Array:
 class RankSigns(WeightedSigns):
     """K(R_i / (n + 1)). Of several scores, each sample takes its most efficient."""
 
+    uses_ranks = True
+
     def __init__(self, shape: FittedShape, scores: Sequence[ScoreFunction]) -> None:
         super().__init__(shape)
         self.scores = scores
@@ -207,8 +199,8 @@ class RankSigns(WeightedSigns):
             self.choice = most_efficient(self._cross_informations(), scores, self.k)
         self.information = informations[self.choice]
 
-    def like(self, shape: FittedShape) -> WeightedSigns:
-        return RankSigns(shape, [self.score])
+    def weigher(self) -> Weigher:
+        return partial(RankSigns, scores=[self.score])
 
     @property
     def score(self) -> Any:
@@ -225,7 +217,7 @@ class RankSigns(WeightedSigns):
     @cached_property
     def _table(self) -> Array:
         """The scores by rank, after a zero for each row at the centre."""
-        table = np.zeros((len(self.n), self.shape.rows.shape[-1]))
+        table = np.zeros((len(self.n), self.n_rows))
         kinds: dict[tuple[int, int], list[int]] = {}
         for b, kind in enumerate(zip(self.n.tolist(), self.choice.tolist(), strict=True)):
             kinds.setdefault(kind, []).append(b)
@@ -265,8 +257,8 @@ class GaussianSigns(WeightedSigns):
             self.kurtosis = kappa
         self.information = self.k * (self.k + 2) * (1 + self.kurtosis)
 
-    def like(self, shape: FittedShape) -> WeightedSigns:
-        return GaussianSigns(shape)
+    def weigher(self) -> Weigher:
+        return GaussianSigns
 
     def weigh(self, squares: Array) -> Array:
         """Return the squared distances, scaled to mean k."""
@@ -289,8 +281,8 @@ class WaldSigns(WeightedSigns):
         super().__init__(shape)
         self.information = self.k * (self.k + 2) * shape.variance_factor
 
-    def like(self, shape: FittedShape) -> WeightedSigns:
-        return WaldSigns(shape)
+    def weigher(self) -> Weigher:
+        return WaldSigns
 
     def weigh(self, squares: Array) -> Array:
         """Return equal weights, which leave the signs to show a lack of ellipticity."""
@@ -309,12 +301,14 @@ def _bounded(scatter: Array) -> Array:
 class DensitySigns(RankSigns):
     """-r f'(r) / f(r) at r = d_i / σ, for a known density f with optimal score K."""
 
+    uses_ranks = False
+
     def __init__(self, shape: FittedShape, score: ScoreFunction, density: Density) -> None:
         super().__init__(shape, [score])
         self.density = density
 
-    def like(self, shape: FittedShape) -> WeightedSigns:
-        return DensitySigns(shape, self.scores[0], self.density)
+    def weigher(self) -> Weigher:
+        return partial(DensitySigns, score=self.score, density=self.density)
 
     def weigh(self, squares: Array) -> Array:
         """Return the weights at the maximum likelihood σ, where they average k."""

@@ -22,8 +22,8 @@ def _whitened_factors(refits: Refits, block: Constrained) -> Array:
 def whitened_residual(refits: Refits, block: Constrained, r: int) -> Array:
     """Return B'Vb (b'Vb)⁻¹ as (1 + G, r (k - r)), whitened once by the constrained full fit."""
     factors = _whitened_factors(refits, block)
-    own = factors[:, :r] @ transpose(factors)
-    return np.linalg.solve(own[..., :r], own[..., r:]).reshape(len(own), -1)
+    first_rows = factors[:, :r] @ transpose(factors)
+    return np.linalg.solve(first_rows[..., :r], first_rows[..., r:]).reshape(len(factors), -1)
 
 
 def plain_residual(refits: Refits, directions: Array) -> Array:

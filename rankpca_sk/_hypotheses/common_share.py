@@ -1,12 +1,12 @@
 """The hypothesis that the leading axes explain the same share in every group."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, logit
 
-from .._fitting.fit import GroupFit
+from .._fitting.fit import Fit
 from .._fitting.refits import Refits
 from .._fitting.setting import Setting
 from .._fitting.spectrum import Spectrum
@@ -14,28 +14,24 @@ from .._fitting.weighted_signs import WeightedSigns
 from .._input.arguments import check_flag
 from .._linalg import Array
 from .._wording import join, leading_axes
-from .base import Evidence, Hypothesis
+from .base import Hypothesis
+from .corrected_log_odds import corrected_log_odds
+from .elliptical_theory import Evidence, PowerModel, Statistics
 from .limits import ChiSquare, Statistic
-from .log_odds import log_odds, log_odds_sd
-from .share import Share, check_leading
-from .share_band import corrected_log_odds
+from .log_odds import log_odds, log_odds_sd, refitted_log_odds
+from .share import check_leading, note_close_cut, warn_of_split_tie
+from .share_statistics import SharePower, ShareStatistics
 
 
 @dataclass(frozen=True)
 class CommonShare(Hypothesis):
-    """The first ``q`` eigenvalues make up the same share in every group; all else may differ.
-
-    An effect is the amount by which the least informative group's share exceeds the others'.
-    """
+    """The first ``q`` eigenvalues make up the same share in every group; all else may differ."""
 
     q: int
     bias_correction: bool = True
 
     topic = "a common explained share"
-    effect = Share.effect
-    effect_label = "Amount by which one group's share exceeds the others'"
-    can_be_regularized = True
-    is_wald = True
+    can_be_high_dimensional = True
 
     @classmethod
     def of(cls, setting: Setting, n_components: object, bias_correction: object) -> "CommonShare":
@@ -50,30 +46,28 @@ class CommonShare(Hypothesis):
             f"{share} differs between some of these groups.",
         )
 
-    def share(self, proportion: float) -> Share:
-        """Return the hypothesis that one group has this share."""
-        return Share(
-            self.setting,
-            self.q,
-            proportion,
-            "rescale",
-            self.bias_correction,
-            alternative="two-sided",
-        )
+    @property
+    def statistics(self) -> "CommonShareStatistics":
+        return CommonShareStatistics(self.setting, self.q, self.bias_correction)
 
-    def refitted_log_odds(self, groups: Sequence[Refits]) -> Array:
+    @property
+    def power_model(self) -> "CommonSharePower":
+        return CommonSharePower(self.q)
+
+    def _log_odds(self, groups: Sequence[Refits]) -> Array:
         """Return each group's logit in the full fit and in each refit, (1 + G, n_groups)."""
-        return np.stack([self.share(0.5).refitted_log_odds(refits) for refits in groups], axis=-1)
+        each = [refitted_log_odds(refits, self.q, self.bias_correction) for refits in groups]
+        return np.stack(each, axis=-1)
 
     def residual(self, groups: Sequence[Refits]) -> Array:
         sizes = np.array([refits.n_rows for refits in groups])
-        return _deviations(self.refitted_log_odds(groups), sizes)
+        return _deviations(self._log_odds(groups), sizes)
 
     def df(self) -> float:
         return len(self.setting.groups) - 1
 
     def estimate(self, groups: Sequence[Refits]) -> Array:
-        return np.asarray(expit(self.refitted_log_odds(groups)[0]).clip(self.share(0.5).least))
+        return np.asarray(expit(self._log_odds(groups)[0]).clip(self.setting.least_share(self.q)))
 
     def design_effect(self, groups: Sequence[Refits]) -> float:
         # Through the residual, so that clusters which several groups share count rightly.
@@ -83,36 +77,67 @@ class CommonShare(Hypothesis):
         elliptical = (sizes * (1 - sizes / sizes.sum()) * each).sum()
         return float(groups[0].variance(_deviations(odds, sizes)).sum() / elliptical)
 
-    def log_odds(self, groups: Sequence[WeightedSigns]) -> tuple[Array, Array]:
+    def boundaries(self) -> list[int]:
+        return [self.q - 1]
+
+    def notes(self, groups: Sequence[Fit], statistic: Statistic) -> Iterator[str]:
+        return note_close_cut(groups, self.q)
+
+    def cautions(
+        self, groups: Sequence[Fit], statistic: Statistic | None, alpha: float
+    ) -> Iterator[str]:
+        # The bias that a tie leaves differs between groups of different sizes.
+        if statistic is None or 1e-6 < statistic.pvalue[0] <= alpha:
+            yield from warn_of_split_tie(groups, self.q)
+
+
+@dataclass(frozen=True)
+class CommonShareStatistics(Statistics):
+    """The groups' logits are independent and nearly normal, so the statistic is Cochran's Q."""
+
+    q: int
+    bias_correction: bool
+
+    is_wald = True
+
+    def _log_odds(self, groups: Sequence[WeightedSigns]) -> tuple[Array, Array]:
         """Return the logits of the one-step shapes, and their errors, each (batch, n_groups)."""
-        pairs = [
-            corrected_log_odds(
-                signs.estimate(self.setting.standardize),
-                self.q,
-                signs.effective_n,
-                self.bias_correction,
-            )
-            for signs in groups
-        ]
+        pairs = []
+        for signs in groups:
+            shape = signs.estimate(self.setting.standardize)
+            pairs.append(corrected_log_odds(shape, self.q, signs.effective_n, self.bias_correction))
         odds, errors = np.stack(pairs, axis=-1)
         return odds, errors
 
-    def statistic(self, groups: Sequence[WeightedSigns]) -> Statistic:
-        # The logits are independent and nearly normal, so this is Cochran's Q.
-        odds, errors = self.log_odds(groups)
+    def plain(self, groups: Sequence[WeightedSigns]) -> Statistic:
+        odds, errors = self._log_odds(groups)
         value = (_deviations(odds, errors**-2.0) ** 2).sum(-1)
         return Statistic(value, ChiSquare(len(groups) - 1))
 
-    standardized_statistic = statistic
+    standardized = plain
 
-    def elliptical_estimate(self, groups: Sequence[WeightedSigns], sandwich: bool) -> Array:
-        return np.asarray(expit(self.log_odds(groups)[0][0]).clip(self.share(0.5).least))
+    def estimate(self, groups: Sequence[WeightedSigns], sandwich: bool) -> Array:
+        shares = expit(self._log_odds(groups)[0][0])
+        return np.asarray(shares.clip(self.setting.least_share(self.q)))
 
     def null_spectra(self, groups: Sequence[WeightedSigns]) -> list[Spectrum]:
-        odds, errors = self.log_odds(groups)
+        odds, errors = self._log_odds(groups)
         pooled = float(expit(np.average(odds[0], weights=errors[0] ** -2.0)))
-        share = self.share(max(pooled, self.share(0.5).least + 1e-6))
-        return [share.constrain(signs.shape.spectrum) for signs in groups]
+        pooled = max(pooled, self.setting.least_share(self.q) + 1e-6)
+        return ShareStatistics(self.setting, self.q, pooled).null_spectra(groups)
+
+    def energy(self, squared_signs: Array, spectrum: Spectrum) -> tuple[Array, Array | float]:
+        return ShareStatistics(self.setting, self.q, 0.5).energy(squared_signs, spectrum)
+
+
+@dataclass(frozen=True)
+class CommonSharePower(PowerModel):
+    """An effect is the amount by which the least informative group's share exceeds the others'."""
+
+    q: int
+
+    effect = SharePower.effect
+    effect_label = "Amount by which one group's share exceeds the others'"
 
     def _precisions(self, groups: Sequence[Evidence]) -> tuple[Array, Array]:
         """Return the logits at these shapes, and one over their variances, each (n_groups,)."""
@@ -132,23 +157,6 @@ class CommonShare(Hypothesis):
     def largest_effect(self, groups: Sequence[Evidence]) -> float:
         odds, precisions = self._precisions(groups)
         return float(expit(-np.average(odds, weights=precisions)))
-
-    def energy(self, squared_signs: Array, spectrum: Spectrum) -> tuple[Array, Array | float]:
-        return self.share(0.5).energy(squared_signs, spectrum)
-
-    def boundaries(self) -> list[int]:
-        return [self.q - 1]
-
-    def notes(self, groups: Sequence[GroupFit], statistic: Statistic) -> Iterator[str]:
-        return self.share(0.5).notes(groups, statistic)
-
-    def cautions(
-        self, groups: Sequence[GroupFit], statistic: Statistic | None, alpha: float
-    ) -> Iterator[str]:
-        # The bias that a tie leaves differs between groups of different sizes.
-        if statistic is None or 1e-6 < statistic.pvalue[0] <= alpha:
-            own = replace(self, bias_correction=True).share(0.5)
-            yield from dict.fromkeys(own.cautions(groups, None, alpha))
 
 
 def _deviations(odds: Array, weights: Array) -> Array:

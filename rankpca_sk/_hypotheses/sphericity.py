@@ -12,7 +12,8 @@ from .._fitting.weighted_signs import WeightedSigns
 from .._input.arguments import check_integer
 from .._linalg import Array
 from .._wording import leading_axes
-from .base import Evidence, Hypothesis, beta_moment
+from .base import Hypothesis
+from .elliptical_theory import Evidence, PowerModel, Statistics, beta_moment
 from .equal_values import (
     block_df,
     correlation_block_moments,
@@ -26,16 +27,11 @@ from .limits import ChiSquare, Statistic
 
 @dataclass(frozen=True)
 class Sphericity(Hypothesis):
-    """All eigenvalues after the first ``q`` are equal.
-
-    An effect is the fraction by which one of them exceeds the others.
-    """
+    """All eigenvalues after the first ``q`` are equal."""
 
     q: int
 
     topic = "equal eigenvalues"
-    effect = "one eigenvalue {:.0%} above the others"
-    effect_label = "Fraction by which one eigenvalue exceeds the others"
 
     @classmethod
     def of(cls, setting: Setting, n_components: object) -> "Sphericity":
@@ -56,14 +52,21 @@ class Sphericity(Hypothesis):
         return f"{axes} explain equal shares.", f"{axes} do not all explain equal shares."
 
     @property
-    def _block(self) -> Array:
-        return (np.arange(self.setting.k) >= self.q)[None]
+    def statistics(self) -> "SphericityStatistics":
+        return SphericityStatistics(self.setting, self.q)
+
+    @property
+    def power_model(self) -> "SphericityPower":
+        return SphericityPower(self.statistics)
+
+    def boundaries(self) -> list[int]:
+        return [self.q - 1] if self.q else []
 
     def residual(self, groups: Sequence[Refits]) -> Array:
         return equal_values_residual(groups[0].factors[:, self.q :])
 
     def df(self) -> float:
-        return float(block_df(self._block)[0])
+        return float(block_df(self.statistics.block)[0])
 
     def estimate(self, groups: Sequence[Refits]) -> float:
         return float(groups[0].values[0, self.q] / groups[0].values[0, -1])
@@ -71,59 +74,76 @@ class Sphericity(Hypothesis):
     def design_effect(self, groups: Sequence[Refits]) -> float:
         (refits,), mean = groups, self.df()
         if self.setting.standardize:
-            mean = correlation_block_moments(refits.full(), self._block)[1][0]
+            mean = correlation_block_moments(refits.full(), self.statistics.block)[1][0]
         # Whitened, the block varies as it would under the null, wherever the estimate lies.
         whitened = (refits.factors / np.sqrt(refits.values[0])[:, None])[:, self.q :]
         variance = refits.variance(equal_values_residual(whitened)).sum()
         return float(variance * refits.effective_n / (2 * mean))
 
-    def statistic(self, groups: Sequence[WeightedSigns]) -> Statistic:
+
+@dataclass(frozen=True)
+class SphericityStatistics(Statistics):
+    """The squared norm of the last axes' block, less its trace."""
+
+    q: int
+
+    @property
+    def block(self) -> Array:
+        """Marks the axes (1, k) that are compared."""
+        return (np.arange(self.setting.k) >= self.q)[None]
+
+    def plain(self, groups: Sequence[WeightedSigns]) -> Statistic:
         (signs,), identity = groups, np.eye(self.setting.k)[None]
         values = signs.shape.spectrum.values
-        return equal_values(signs.scatter, signs.precision, identity, values, self._block)
+        return equal_values(signs.scatter, signs.precision, identity, values, self.block)
 
-    def standardized_statistic(self, groups: Sequence[WeightedSigns]) -> Statistic:
-        return self._wald(Evidence(groups[0].correlation, groups[0].effective_n))
+    def standardized(self, groups: Sequence[WeightedSigns]) -> Statistic:
+        return self.wald_statistic(Evidence(groups[0].correlation, groups[0].effective_n))
 
-    def _wald(self, evidence: Evidence) -> Statistic:
+    def wald_statistic(self, evidence: Evidence) -> Statistic:
+        """Return Wald's statistic for an estimate."""
         spectrum, effective_n = evidence
         if self.setting.standardize:
-            return equal_correlation_values(spectrum, spectrum, self._block, effective_n)
+            return equal_correlation_values(spectrum, spectrum, self.block, effective_n)
         ratio = spectrum.values / self.constrain(spectrum).values
         value = effective_n / 2 * ((ratio - 1) ** 2).sum(-1)
-        return Statistic(value, ChiSquare(block_df(self._block)))
+        return Statistic(value, ChiSquare(block_df(self.block)))
 
-    def elliptical_estimate(self, groups: Sequence[WeightedSigns], sandwich: bool) -> float:
+    def estimate(self, groups: Sequence[WeightedSigns], sandwich: bool) -> float:
         values = groups[0].tested(self.setting.standardize).values[0]
         return float(values[self.q] / values[-1])
 
     def constrain(self, spectrum: Spectrum) -> Spectrum:
-        return replace(spectrum, values=equalized(spectrum.values, self._block))
-
-    def null_spectra(self, groups: Sequence[WeightedSigns]) -> list[Spectrum]:
-        return [self.constrain(groups[0].shape.spectrum)]
-
-    def noncentrality(self, groups: Sequence[Evidence]) -> Array:
-        return self._wald(groups[0]).value
-
-    def power(self, truth: Evidence, alpha: float, inflation: float = 1.0) -> Array:
-        limit = self._wald(truth)
-        return ChiSquare(np.asarray(limit.reference.df)).power(limit.value, alpha, inflation)
-
-    def power_at(self, effect: float, groups: Sequence[Evidence], alpha: float) -> Array:
-        ((spectrum, effective_n),) = groups
-        values = self.constrain(spectrum).values
-        values[:, self.q] *= 1 + effect
-        values[:, self.q :] /= 1 + effect / (self.setting.k - self.q)
-        return self.power(Evidence(replace(spectrum, values=values), effective_n), alpha)
-
-    def largest_effect(self, groups: Sequence[Evidence]) -> float:
-        return 1e6
-
-    def boundaries(self) -> list[int]:
-        return [self.q - 1] if self.q else []
+        return replace(spectrum, values=equalized(spectrum.values, self.block))
 
     def energy(self, squared_signs: Array, spectrum: Spectrum) -> tuple[Array, Array | float]:
         k = squared_signs.shape[1]
         mean, square = (beta_moment(k - self.q, k, power, 0) for power in (2, 4))
         return squared_signs[:, self.q :].sum(1) ** 2 / mean, square / mean**2 - 1
+
+
+@dataclass(frozen=True)
+class SphericityPower(PowerModel):
+    """An effect is the fraction by which one of the eigenvalues exceeds the others."""
+
+    test: SphericityStatistics
+
+    effect = "one eigenvalue {:.0%} above the others"
+    effect_label = "Fraction by which one eigenvalue exceeds the others"
+
+    def noncentrality(self, groups: Sequence[Evidence]) -> Array:
+        return self.test.wald_statistic(groups[0]).value
+
+    def power(self, truth: Evidence, alpha: float, inflation: float = 1.0) -> Array:
+        limit = self.test.wald_statistic(truth)
+        return ChiSquare(np.asarray(limit.reference.df)).power(limit.value, alpha, inflation)
+
+    def power_at(self, effect: float, groups: Sequence[Evidence], alpha: float) -> Array:
+        ((spectrum, effective_n),), q = groups, self.test.q
+        values = self.test.constrain(spectrum).values
+        values[:, q] *= 1 + effect
+        values[:, q:] /= 1 + effect / (self.test.setting.k - q)
+        return self.power(Evidence(replace(spectrum, values=values), effective_n), alpha)
+
+    def largest_effect(self, groups: Sequence[Evidence]) -> float:
+        return 1e6

@@ -10,11 +10,10 @@ import numpy as np
 from .._calibration.assumptions import variance_ratio
 from .._calibration.base import Calibration
 from .._calibration.power_curve import PowerCurve
-from .._fitting.fit import GroupFit, weighted_signs
-from .._hypotheses.base import JACKKNIVES, Hypothesis, Lazy
+from .._hypotheses.base import Hypothesis, Lazy
 from .._hypotheses.limits import Statistic
-from .._linalg import Array
-from .._storage import FORMAT, current, restore_curve, store_curve
+from .._storage.curves import restore_curve, store_curve
+from .._storage.formats import FORMAT, current
 from .interval import ConfidenceInterval
 
 
@@ -94,18 +93,18 @@ def diagnose(
     intervals: Callable[[], list[ConfidenceInterval]],
 ) -> Diagnostics:
     """Return the diagnostics that every test has, then the hypothesis' and the calibration's."""
-    shared = _Shared(hypothesis, calibration, alpha)
+    shared, fits = _Shared(hypothesis, calibration, alpha), calibration.fitted.groups
     pending: Lazy = {
         "noncentrality": shared.noncentrality,
-        "efficacy": lambda: shared.mean(lambda fit: fit.efficacy),
-        "cross_information": lambda: shared.mean(lambda fit: fit.cross_information),
+        "efficacy": lambda: shared.mean([fit.efficacy for fit in fits]),
+        "cross_information": lambda: shared.mean([fit.cross_information for fit in fits]),
         "relative_efficiency": shared.relative_efficiency,
         "detectable_effect": lambda: shared.curve and shared.curve.detectable_effect(),
         "eigengap": shared.eigengap,
         "variance_ratio": shared.variance_ratio,
         **hypothesis.details(calibration.axes, statistic),
     }
-    if calibration.name in JACKKNIVES:
+    if calibration.refits:
         pending["design_effect"] = lambda: shared.design_effect
     if statistic.n_failed is not None:
         pending["n_failed_resamples"] = lambda: statistic.n_failed
@@ -128,39 +127,34 @@ class _Shared:
     def design_effect(self) -> float | None:
         return self.calibration.design_effect(self.hypothesis)
 
-    def mean(self, quantity: Callable[[GroupFit], Array]) -> float:
-        groups = self.calibration.fitted.groups
-        return float(np.average([quantity(g)[0] for g in groups], weights=[g.n[0] for g in groups]))
+    def mean(self, per_group: list[float]) -> float:
+        sizes = [fit.n_used for fit in self.calibration.fitted.groups]
+        return float(np.average(per_group, weights=sizes))
 
     def noncentrality(self) -> float | None:
-        hypothesis = self.hypothesis
-        if self.design_effect is None or not hypothesis.offers("power_at"):
+        model = self.hypothesis.power_model
+        if self.design_effect is None or model is None:
             return None
-        elliptical = float(hypothesis.estimated_noncentrality(self.calibration.fitted.signs)[0])
+        elliptical = model.estimated_noncentrality(self.calibration.fitted.groups)
         # A signed statistic's mean grows with √n, and a squared one's with n.
-        exponent = 1.0 if hypothesis.alternative is None else 0.5
+        exponent = 1.0 if self.hypothesis.alternative is None else 0.5
         return float(elliptical / max(self.design_effect, 1e-12) ** exponent)
 
     def relative_efficiency(self) -> float | None:
-        groups = weighted_signs(self.calibration.fitted.groups)
-        each = [signs.efficacy[0] * (1 + signs.kurtosis[0]) for signs in groups]
-        return float(np.average(each, weights=[signs.n[0] for signs in groups])) if each else None
+        groups = self.calibration.fitted.signs
+        if not groups:
+            return None
+        return self.mean([signs.efficacy[0] * (1 + signs.kurtosis[0]) for signs in groups])
 
     def eigengap(self) -> float | None:
-        calibration, boundaries = self.calibration, self.hypothesis.boundaries()
-        fitted = calibration.fitted
+        boundaries, n_groups = self.hypothesis.boundaries(), len(self.calibration.fitted.groups)
         if not boundaries:
             return None
-        if calibration.name in JACKKNIVES:
-            gaps = [calibration.errors(g).gaps() for g in range(len(fitted.groups))]
-        else:
-            spectra = [(own.tested(fitted.setting.standardize), own) for own in fitted.signs]
-            gaps = [spectrum.gaps()[0] * np.sqrt(own.effective_n) for spectrum, own in spectra]
-        return min(float(own[boundaries].min()) for own in gaps)
+        return min(float(self.calibration.gaps(g)[boundaries].min()) for g in range(n_groups))
 
     def variance_ratio(self) -> float | None:
-        groups = weighted_signs(self.calibration.fitted.groups)
-        if not groups or not self.hypothesis.offers("energy"):
+        groups, statistics = self.calibration.fitted.signs, self.hypothesis.statistics
+        if not groups or statistics is None:
             return None
-        ratios = [variance_ratio(self.hypothesis, signs)[0] for signs in groups]
+        ratios = [variance_ratio(statistics.energy, signs)[0] for signs in groups]
         return max(ratios, key=lambda ratio: abs(ratio - 1))

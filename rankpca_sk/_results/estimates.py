@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from .._calibration.base import Bounds, Calibration
+from .._calibration.asymptotic import Asymptotic
+from .._calibration.base import Calibration
 from .._calibration.errors import Errors
 from .._hypotheses.axis import Axis
+from .._hypotheses.base import Hypothesis
 from .._hypotheses.common_axis import CommonAxis
 from .._hypotheses.common_share import CommonShare
 from .._hypotheses.limits import CLEAR_GAP
@@ -24,6 +26,30 @@ _TIE_WITHIN = "Axes within the span are nearly tied, so their own loadings mean 
 _OWN_AXIS = "The test's own axis is shown. The intervals lie around RankPCA's more precise one."
 
 
+def intervals_of(
+    hypothesis: Hypothesis, calibration: Calibration, level: float
+) -> list[ConfidenceInterval]:
+    """Return the intervals for a summary. A hypothesis not known here shows its bare estimate."""
+    if calibration.resamples:  # thirty more bootstraps are too dear for a summary
+        asymptotic = Asymptotic(calibration.fitted, calibration.options)
+        intervals = intervals_of(hypothesis, asymptotic, level)
+        note = "Only the p-value is from the bootstrap. The intervals here are asymptotic."
+        return [replace(first, notes=(note, *first.notes)) for first in intervals[:1]] + intervals[
+            1:
+        ]
+    if isinstance(hypothesis, Axis):
+        return [find(hypothesis, calibration, level) for find in (angle_interval, axis_loadings)]
+    if isinstance(hypothesis, CommonAxis):
+        return [group_loadings(hypothesis, calibration, level)]
+    if isinstance(hypothesis, CommonShare):
+        return [group_shares(hypothesis, calibration, level)]
+    if isinstance(hypothesis, Share):
+        if hypothesis.constraint == "projection":  # it may not exist at an end
+            hypothesis = replace(hypothesis, constraint="rescale")
+        return [share_interval(hypothesis, calibration, level)]
+    return []
+
+
 def loading_intervals(
     estimate: Array,
     errors: Sequence[tuple[Errors, int]],
@@ -33,19 +59,21 @@ def loading_intervals(
 ) -> ConfidenceInterval:
     """Return intervals for the rows of ``estimate`` (m, p), each of some sample's axis j."""
     low, high = np.empty((2, *estimate.shape))
-    for i, (own, j) in enumerate(errors):
+    for i, (sample, j) in enumerate(errors):
         # The interval goes around the most precise estimate, which a test may not report.
-        axis, half = own.axes(slice(j, j + 1))[:, 0], own.half_width(level) * own.loadings(j)
+        axis, half = (
+            sample.axes(slice(j, j + 1))[:, 0],
+            sample.half_width(level) * sample.loadings(j),
+        )
         axis = -axis if axis @ estimate[i] < 0 else axis
         low[i], high[i] = np.minimum(axis - half, estimate[i]), np.maximum(axis + half, estimate[i])
-    names = tuple(columns.names)
     return ConfidenceInterval(
-        low.clip(-1),
-        high.clip(max=1),
-        estimate.copy(),
-        level,
-        "Loadings",
-        names,
+        low=low.clip(-1),
+        high=high.clip(max=1),
+        estimate=estimate.copy(),
+        confidence_level=level,
+        description="Loadings",
+        feature_names=tuple(columns.names),
         labels=tuple(labels),
     )
 
@@ -54,9 +82,9 @@ def angle_interval(axis: Axis, calibration: Calibration, level: float) -> Confid
     """Return the interval for the angle between the directions and the true axes."""
     # The true axes lie in a cone around the estimate, so by the triangle inequality their
     # angle to the directions is the estimate's, give or take the cone's.
-    errors = calibration.errors(about=axis)
-    centre, radius = axis.angle(errors.axes(axis.own)), errors.cone(axis.own, level)
-    estimate = axis.angle(calibration.axes(axis.own)[0])
+    errors = calibration.errors(energy=axis.statistics.energy)
+    centre, radius = axis.angle(errors.axes(axis.places)), errors.cone(axis.places, level)
+    estimate = axis.angle(calibration.axes(axis.places)[0])
     low, high = max(min(centre - radius, estimate), 0.0), min(max(centre + radius, estimate), 90.0)
     what = "axis" if axis.r == 1 else "span"
     return ConfidenceInterval(
@@ -82,15 +110,16 @@ def _about_tie(errors: Errors, edges: Sequence[int], what: str, way: str = "") -
 
 def axis_loadings(axis: Axis, calibration: Calibration, level: float) -> ConfidenceInterval:
     """Return intervals for the loadings of the axes that a test is about."""
-    errors, own = calibration.errors(about=axis), range(axis.own.start, axis.own.stop)
+    errors = calibration.errors(energy=axis.statistics.energy)
+    components = range(axis.places.start, axis.places.stop)
     interval = _tested_loadings(
         np.atleast_2d(calibration.estimate(axis)),
-        [(errors, j) for j in own],
+        [(errors, j) for j in components],
         calibration,
         level,
-        [f"Component {j}" for j in own],
+        [f"Component {j}" for j in components],
     )
-    if (errors.gaps()[own.start : own.stop - 1] >= CLEAR_GAP).all():
+    if (errors.gaps()[components.start : components.stop - 1] >= CLEAR_GAP).all():
         return interval
     return replace(interval, notes=(*interval.notes, _TIE_WITHIN))
 
@@ -101,17 +130,15 @@ def group_loadings(
     """Return intervals for each group's loadings, all facing the pooled axis."""
     groups, pooled = common.setting.groups, calibration.estimate(common)
     errors = [calibration.errors(g) for g in range(len(groups))]
-    axes = np.concatenate(calibration.axes(common.own), axis=1).T
+    axes = np.concatenate(calibration.axes(common.places), axis=1).T
     axes *= np.where(axes @ pooled < 0, -1.0, 1.0)[:, None]
-    pairs, labels = (
-        [(own, common.component) for own in errors],
-        [GROUP + unquoted(g) for g in groups],
-    )
+    pairs = [(of_group, common.component) for of_group in errors]
+    labels = [GROUP + unquoted(name) for name in groups]
     interval = _tested_loadings(axes, pairs, calibration, level, labels)
     ties = [
         tie
-        for name, own in zip(groups, errors, strict=True)
-        for tie in _about_tie(own, common.boundaries(), f"axis of group {name}")
+        for name, of_group in zip(groups, errors, strict=True)
+        for tie in _about_tie(of_group, common.boundaries(), f"axis of group {name}")
     ]
     return replace(interval, warnings=(*ties, *interval.warnings))
 
@@ -127,19 +154,20 @@ def _tested_loadings(
     interval = loading_intervals(
         estimate, errors, level, calibration.fitted.setting.columns, labels
     )
-    precise = np.array([own.axes(slice(j, j + 1))[:, 0] for own, j in errors])
+    precise = np.array([sample.axes(slice(j, j + 1))[:, 0] for sample, j in errors])
     if not np.allclose(np.abs(precise), np.abs(estimate), rtol=0, atol=5e-4):
         interval = replace(interval, notes=(_OWN_AXIS,))
     if not loadings_can_shrink(calibration.fitted):
         return interval
     cones: dict[int, float] = {}
-    for own, j in errors:
-        cones[j] = max(cones.get(j, 0.0), own.cone(slice(j, j + 1), level))
+    for sample, j in errors:
+        cones[j] = max(cones.get(j, 0.0), sample.cone(slice(j, j + 1), level))
     return replace(interval, warnings=tuple(about_cones(cones)))
 
 
-def share_interval(share: Share, bounds: Bounds, level: float) -> ConfidenceInterval:
+def share_interval(share: Share, calibration: Calibration, level: float) -> ConfidenceInterval:
     """Return the interval for one sample's share."""
+    bounds = calibration.share_interval(share, level)
     description = f"Share of the {leading_axes(share.q)}{share.setting.matrix}"
     return ConfidenceInterval(
         *bounds[:3], level, description, warnings=bounds.warnings, unit="share"
@@ -153,7 +181,7 @@ def group_shares(common: CommonShare, calibration: Calibration, level: float) ->
         errors = calibration.errors(g)
         odds, error = errors.log_odds(common.q, common.bias_correction)
         ends.append([*errors.share_ends(odds, error, level), expit(odds)])
-    low, high, estimate = np.array(ends).T.clip(common.q / setting.n_eigenvalues)
+    low, high, estimate = np.array(ends).T.clip(setting.least_share(common.q))
     description = f"Share of the {leading_axes(common.q)}{setting.matrix}"
     labels = tuple(map(unquoted, setting.groups))
     return ConfidenceInterval(low, high, estimate, level, description, labels=labels, unit="share")

@@ -1,24 +1,34 @@
 """The summary of a ``RankPCA``: each axis' share and cone, and then its loadings."""
 
-from collections.abc import Sequence
-
-from .._calibration.errors import Errors
-from .._linalg import Array
-from .interval import ConfidenceInterval, cells, grid
+from .._wording import count
+from .interval import cells, grid
+from .models import FittedPCA
 from .render import Row, decimals, fixed, remark_rows, text_grid, text_table
 
-MOST_AXES = 6
+_MOST_AXES = 6
 
 
-def pca_summary(
-    title: str, shares: Array, errors: Errors, loadings: ConfidenceInterval, notes: Sequence[str]
-) -> str:
-    """Return the text for the axes in ``loadings``, whose shares (q,) start ``shares``."""
-    q, level = len(loadings.labels), loadings.confidence_level
-    remarks = remark_rows(loadings.warnings, (*notes, *loadings.notes))
+def pca_summary(model: FittedPCA, confidence_level: float) -> str:
+    """Return the text for the first axes that are kept."""
+    n_kept, shares, errors = (
+        len(model.projection.components),
+        model.shares,
+        model.calibration.errors(),
+    )
+    q = min(n_kept, _MOST_AXES)
+    loadings = model.loading_intervals(confidence_level, range(q))
+    level, notes = loadings.confidence_level, loadings.notes
+    if q < n_kept:
+        notes = (f"These are the first {q} of {n_kept} components.", *notes)
+    remarks = remark_rows(loadings.warnings, notes)
+    columns = "standardized columns" if model.setting.standardize else "columns"
+    title = (
+        f"RankPCA of {count(model.projection.n_rows, 'row')} and {len(model.setting.columns):,} "
+        f"{columns} ({model.calibration.name})"
+    )
     if not q:
         return text_table(title, [("Components", "None is kept."), *remarks])
-    low, high = errors.share_ends(*errors.own_log_odds(), level)
+    low, high = errors.share_ends(*errors.single_log_odds(), level)
     cones = [errors.cone(slice(j, j + 1), level) for j in range(q)]
     rows: list[Row] = [
         (str(j), *share, f"{shares[: j + 1].sum():.1%}", fixed(cone, decimals(min(cones), 1)) + "°")

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._calibration.power_curve import no_power_curve
-from .._linalg import Array
 from .diagnostics import Diagnostics
 from .render import format_number, format_pvalue
-from .summary import html_summary, text_summary
+from .summary import Findings, html_summary, text_summary
 
 _ALSO_ATTRIBUTES = ("angle", "direction_pvalue", "order_pvalue", "null_shift")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PCATestResult:
+class PCATestResult(Findings):
     """What a test found. It cannot be changed, and shows as a table in notebooks.
 
     Attributes
@@ -73,23 +72,6 @@ class PCATestResult:
     >>> result.reject, result.df, round(result.diagnostics.angle, 1)
     (True, 3, 23.2)
     """
-
-    statistic: float
-    pvalue: float
-    df: float | None
-    critical_value: float
-    alpha: float
-    reject: bool
-    estimate: float | Array
-    n_samples: int
-    method: str
-    calibration: str
-    null_hypothesis: str
-    alternative_hypothesis: str
-    diagnostics: Diagnostics
-    n_omitted: int = 0
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if isinstance(self.estimate, np.ndarray):

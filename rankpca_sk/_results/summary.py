@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._calibration.power_curve import DETECTABLE_POWER
-from .._hypotheses.axis import Axis
-from .._hypotheses.common_axis import CommonAxis
 from .._hypotheses.limits import CLEAR_GAP
 from .._hypotheses.sphericity import Sphericity
+from .._linalg import Array
+from .diagnostics import Diagnostics
 from .interval import grid, sentence
 from .render import (
     Row,
@@ -22,9 +22,6 @@ from .render import (
     text_grid,
     text_table,
 )
-
-if TYPE_CHECKING:
-    from .result import PCATestResult
 
 _MOST_NUMBERS = 15
 _MEANINGS = {
@@ -43,10 +40,32 @@ _MEANINGS = {
 _SILENT_AT_ZERO = ("n_failed_resamples", "null_shift")
 
 
-def text_summary(result: "PCATestResult") -> str:
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings:
+    """The fields of a test's result. ``PCATestResult`` documents them, and adds the methods."""
+
+    statistic: float
+    pvalue: float
+    df: float | None
+    critical_value: float
+    alpha: float
+    reject: bool
+    estimate: float | Array
+    n_samples: int
+    method: str
+    calibration: str
+    null_hypothesis: str
+    alternative_hypothesis: str
+    diagnostics: Diagnostics
+    n_omitted: int = 0
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def text_summary(result: Findings) -> str:
     """Return the summary as plain text."""
     parts = [text_table(result.method, list(_answer(result)))]
-    parts += [text_grid(*own) for own in _tables(result)]
+    parts += [text_grid(*table) for table in _tables(result)]
     if remarks := _about_intervals(result):
         parts.append(text_table("", remarks))
     rows = list(_technical(result))
@@ -55,16 +74,16 @@ def text_summary(result: "PCATestResult") -> str:
     return "\n\n".join([*parts, text_table("Diagnostics", technical, "-")])
 
 
-def html_summary(result: "PCATestResult") -> str:
+def html_summary(result: Findings) -> str:
     """Return the summary as HTML, with the diagnostics folded away."""
     parts = [html_table(result.method, list(_answer(result)))]
-    parts += [html_table(*own) for own in _tables(result)]
+    parts += [html_table(*table) for table in _tables(result)]
     if remarks := _about_intervals(result):
         parts.append(html_table("", remarks))
     return "".join([*parts, html_folded("Diagnostics", html_table("", list(_technical(result))))])
 
 
-def _answer(result: "PCATestResult") -> Iterator[Row]:
+def _answer(result: Findings) -> Iterator[Row]:
     diagnostics, level = result.diagnostics, f"at the {100 * result.alpha:g}% level"
     yield "Null hypothesis", result.null_hypothesis
     yield "Alternative", result.alternative_hypothesis
@@ -74,7 +93,7 @@ def _answer(result: "PCATestResult") -> Iterator[Row]:
         yield "Verdict", f"The null hypothesis is not rejected {level}, nor is it proved."
     source = result.calibration
     if result.pvalue < diagnostics.get("direction_pvalue", 0):
-        kind = "jackknife" if source.endswith("jackknife") else "asymptotic"
+        kind = "jackknife" if "design_effect" in diagnostics else "asymptotic"
         source = f"{kind}, from the order check"
     yield "p-value", f"{format_pvalue(result.pvalue)} ({source})"
     if estimate := _estimate(result):
@@ -85,14 +104,15 @@ def _answer(result: "PCATestResult") -> Iterator[Row]:
         if effect is None:
             yield "Sensitivity", f"With these rows, no effect reaches {power}."
         else:
-            hypothesis = diagnostics._curve.hypothesis
-            words = hypothesis.effect.format(effect)
-            toward = " in any direction" * isinstance(hypothesis, Axis | CommonAxis)
-            yield "Sensitivity", f"The test has at least {power} against {words}{toward}."
+            model = diagnostics._curve.model
+            words = model.effect.format(effect)
+            if model.effect_is_worst_case:
+                words += " in any direction"
+            yield "Sensitivity", f"The test has at least {power} against {words}."
     yield from remark_rows(result.warnings, result.notes)
 
 
-def _estimate(result: "PCATestResult") -> str:
+def _estimate(result: Findings) -> str:
     """Return the estimate in one line, or nothing if a table says it all."""
     intervals, numbers = result.diagnostics._intervals, np.ravel(result.estimate)
     if intervals and np.ndim(intervals[0].low) == 0:
@@ -103,22 +123,22 @@ def _estimate(result: "PCATestResult") -> str:
         return ""
     if Sphericity.topic in result.method:
         return f"The largest of these shares is {numbers[0]:.4g} times the smallest."
-    more = ", …" * (len(numbers) > _MOST_NUMBERS)
-    return ", ".join(f"{x:.4g}" for x in numbers[:_MOST_NUMBERS]) + more
+    words = [f"{x:.4g}" for x in numbers[:_MOST_NUMBERS]]
+    return ", ".join(words if len(words) == len(numbers) else [*words, "…"])
 
 
-def _tables(result: "PCATestResult") -> list[tuple[str, list[Row], Row]]:
-    return [grid(own) for own in result.diagnostics._intervals if np.ndim(own.low)]
+def _tables(result: Findings) -> list[tuple[str, list[Row], Row]]:
+    return [grid(interval) for interval in result.diagnostics._intervals if np.ndim(interval.low)]
 
 
-def _about_intervals(result: "PCATestResult") -> list[Row]:
+def _about_intervals(result: Findings) -> list[Row]:
     """Return the remarks that bear on the intervals alone, and not on the p-value."""
     intervals = result.diagnostics._intervals
-    warnings = [x for own in intervals for x in own.warnings if x not in result.warnings]
-    return remark_rows(warnings, [x for own in intervals for x in own.notes])
+    warnings = [x for interval in intervals for x in interval.warnings if x not in result.warnings]
+    return remark_rows(warnings, [x for interval in intervals for x in interval.notes])
 
 
-def _technical(result: "PCATestResult") -> Iterator[Row]:
+def _technical(result: Findings) -> Iterator[Row]:
     df = "" if result.df is None else f"df {format_number(result.df)}, "
     critical = f"{df}critical value {format_number(result.critical_value)}"
     yield "statistic", format_number(result.statistic), critical

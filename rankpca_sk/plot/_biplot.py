@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._estimators.pca import RankPCA
+from .._estimators.table_estimator import read_new_rows
 from .._input.arguments import check_integer
 from .._input.row_labels import read_row_labels
 from .._input.table import Table
 from .._linalg import Array
 from .._wording import count, ordinal, warn
-from ._display import GUIDE, Display, fitted, kept_components, row_style
+from ._display import GUIDE, Display, kept_components, pca_model, row_style
 from ._labels import legend_of_names, name_points
 
 if TYPE_CHECKING:
@@ -138,24 +139,24 @@ class BiplotDisplay(Display):
         BiplotDisplay
             Already drawn.
         """
-        pca = fitted(estimator, RankPCA, "a fitted RankPCA")
-        pair = kept_components(pca, "components", components)
+        model = pca_model(estimator)
+        pair = kept_components(model, "components", components)
         if len(pair) != 2 or pair[0] == pair[1]:
             raise ValueError(f"components must be two different ones; got {components!r}.")
-        most, table = check_integer("max_features", max_features, 0), pca._read(X)
+        most, table = check_integer("max_features", max_features, 0), read_new_rows(estimator, X)
         colours = None if y is None else _read_colours(y, table)
-        interval, axes = pca._interval(confidence_level, pair), pca.components_[pair]
+        interval = model.loading_intervals(confidence_level, pair)
         return cls(
-            pca._centred(table.values) @ axes.T,
-            axes,
-            np.asarray(interval.low),
-            np.asarray(interval.high),
-            interval.feature_names,
-            tuple(pair),
-            pca.explained_variance_ratio_[pair],
-            interval.confidence_level,
-            colours,
-            most,
+            scores=model.projection.scores(table.values)[:, pair],
+            loadings=model.projection.components[pair],
+            low=np.asarray(interval.low),
+            high=np.asarray(interval.high),
+            feature_names=interval.feature_names,
+            components=tuple(pair),
+            shares=model.shares[pair],
+            confidence_level=interval.confidence_level,
+            y=colours,
+            max_features=most,
         ).plot(ax)
 
     def _size(self) -> tuple[float, float]:
@@ -175,7 +176,9 @@ class BiplotDisplay(Display):
         self._draw_rows(ax)
         if len(longest) <= _MOST_ARROWS:
             _arrows(ax, stretch * self.loadings[:, longest[len(named) :]], alpha=0.35)
-        tips, low, high = (stretch * own[:, named] for own in (self.loadings, self.low, self.high))
+        tips, low, high = (
+            stretch * ends[:, named] for ends in (self.loadings, self.low, self.high)
+        )
         _arrows(ax, tips, alpha=0.9)
         # Long intervals fade, so that they do not hide the rows.
         strength = np.clip(0.12 * reach / max(np.median(high - low), 1e-9 * reach), 0.22, 0.6)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._estimators.base import BaseTest
+from .._estimators.base import BaseTest, question_of
 from .._hypotheses.axis import Axis
 from .._input.arguments import check_fraction, check_integer
 from .._linalg import Array
@@ -107,12 +107,12 @@ class DirectionDisplay(Display):
         test = fitted(estimator, BaseTest, _WANTED)  # type: ignore[type-abstract]
         alpha, n_points = check_fraction("alpha", alpha), check_integer("n_points", n_points, 2)
         asked = {} if direction is None else {"direction": direction}
-        given_axis = test._ask(asked)
-        if not isinstance(given_axis, Axis) or len(given_axis.rows) > 1:
+        given_axis, calibration = question_of(test, **asked)
+        if not isinstance(given_axis, Axis) or len(given_axis.as_given) > 1:
             raise ValueError(f"This display needs {_WANTED}, with a single direction.")
         result = test.test(alpha, **asked)
         axis, given = np.asarray(result.estimate), given_axis.directions[0, :, 0]
-        toward = np.sign(given @ given_axis.rows[0]) * (given - (given @ axis) * axis)
+        toward = np.sign(given @ given_axis.as_given[0]) * (given - (given @ axis) * axis)
         if np.linalg.norm(toward) < 1e-8:  # no arc is singled out: take the flattest
             j = given_axis.component
             toward = test.components_[j - 1 if j else 1]
@@ -120,7 +120,7 @@ class DirectionDisplay(Display):
 
         def pvalue(degrees: float) -> float:
             turned = np.cos(np.radians(degrees)) * axis + np.sin(np.radians(degrees)) * toward
-            return float(test._calibration.judge(test._ask({"direction": turned})).pvalue[0])
+            return float(calibration.judge(question_of(test, direction=turned)[0]).pvalue[0])
 
         angle = result.diagnostics["angle"]
         reach = min(1.3 * max(angle, result.diagnostics["detectable_effect"] or 90), 90)

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._estimators.calibrated import model_of
 from .._estimators.pca import RankPCA
 from .._input.arguments import check_integer
+from .._results.models import FittedPCA
 from .._wording import count
 
 if TYPE_CHECKING:
@@ -72,9 +74,16 @@ def fitted(estimator: Any, kind: type[T], wanted: str) -> T:
     return estimator
 
 
-def kept_components(pca: RankPCA, name: str, asked: Any) -> list[int]:
+def pca_model(estimator: Any) -> FittedPCA:
+    """Return the model of a fitted ``RankPCA``."""
+    model = model_of(fitted(estimator, RankPCA, "a fitted RankPCA"))
+    assert isinstance(model, FittedPCA)
+    return model
+
+
+def kept_components(model: FittedPCA, name: str, asked: Any) -> list[int]:
     """Return the rows of ``components_`` that an integer, or several, ask for."""
-    kept = pca.n_components_
+    kept = len(model.projection.components)
     indices = [check_integer(name, j) for j in (asked if np.ndim(asked) else [asked])]
     if not indices or not all(-kept <= j < kept for j in indices):
         raise ValueError(

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._estimators.base import BaseTest
+from .._estimators.calibrated import model_of
 from .._estimators.pca import RankPCA
-from .._fitting.fit import on_rows
-from .._fitting.regularized import RegularizedFit
-from .._fitting.weighted_signs import cross_informations, most_efficient
+from .._estimators.table_estimator import read_new_rows
+from .._fitting.weighted_signs import best_score
 from .._linalg import Array
 from .._results.cautions import MIN_ROWS_PER_COLUMN
 from ..laws import Law, Normal, _as_law
@@ -112,7 +112,7 @@ class DistanceDisplay(Display):
         def quantiles(law: Law) -> Array:
             return law.distance_quantile(ranks / (n + 1), k) / law.distance_quantile([0.5], k)
 
-        score = _best_score(squares, k)
+        score = best_score(squares, _candidates("adaptive"), k)
         curves = {
             law if isinstance(law, str) else repr(law): quantiles(_as_law(law))
             for law in (*laws, _law_of(score))
@@ -124,11 +124,11 @@ class DistanceDisplay(Display):
         suggested = _law_of(self.suggested_score)
         others = cycle(["-", "--", "-.", ":"])
         # The legend lists the curves as they end, from the top down.
-        for label, own in sorted(self.curves.items(), key=lambda item: -item[1][-1]):
+        for label, curve in sorted(self.curves.items(), key=lambda item: -item[1][-1]):
             if label == suggested:
-                ax.plot(self.normal, own, color="C1", linewidth=2.2, label=f"{label} (suggested)")
+                ax.plot(self.normal, curve, color="C1", linewidth=2.2, label=f"{label} (suggested)")
             else:
-                ax.plot(self.normal, own, linestyle=next(others), label=literal(label), **GUIDE)
+                ax.plot(self.normal, curve, linestyle=next(others), label=literal(label), **GUIDE)
         ax.plot(self.normal, self.distances, ".", color="C0", markersize=5, label="Rows")
         ax.set(xscale="log", yscale="log")
         ax.set_ylim(self.distances[0] / 1.5, max(self.distances[-1], self.normal[-1]) * 1.5)
@@ -158,23 +158,17 @@ def _squared_distances(estimator: Any, X: Any) -> tuple[Array, int]:
     """Return the sorted squared distances of the rows off the centre, and the dimension."""
     wanted = "a fitted RankPCA or test of one sample"
     kind: Any = RankPCA if isinstance(estimator, RankPCA) else BaseTest
-    fit, *others = fitted(estimator, kind, wanted)._calibration.fitted.groups
+    model = model_of(fitted(estimator, kind, wanted))
+    fit, *others = model.fitted.groups
     if others:
         raise TypeError(f"This display needs {wanted}. Fit each group apart.")
-    if X is not None:
-        if isinstance(fit, RegularizedFit) and fit.n_rows < MIN_ROWS_PER_COLUMN * fit.k:
-            raise ValueError(
-                "With this few rows per column, a fitted row passed as X would look too near the "
-                "centre. Leave X out: each row is then measured against the others."
-            )
-        table = estimator._read(X)
-        squares = on_rows(fit, table.rows, table.columns).squared_distances()
+    if X is None:
+        squares = model.squared_distances()
+    elif model.setting.high_dimensional and fit.n_rows < MIN_ROWS_PER_COLUMN * fit.k:
+        raise ValueError(
+            "With this few rows per column, a fitted row passed as X would look too near the "
+            "centre. Leave X out: each row is then measured against the others."
+        )
     else:
-        squares = estimator._squares if kind is RankPCA else fit.squared_distances()
-    k = fit.dimension if isinstance(fit, RegularizedFit) else fit.k
-    return np.sort(squares[squares > 1e-14 * np.median(squares)]), k
-
-
-def _best_score(squares: Array, k: int) -> Score:
-    scores = _candidates("adaptive")
-    return scores[int(most_efficient(cross_informations(squares[None], scores, k), scores, k)[0])]
+        squares = fit.on(read_new_rows(estimator, X)).squared_distances()
+    return np.sort(squares[squares > 1e-14 * np.median(squares)]), fit.dimension

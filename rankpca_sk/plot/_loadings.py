@@ -11,7 +11,7 @@ from .._input.directions import read_directions
 from .._linalg import Array
 from .._results.interval import largest
 from .._wording import ordinal
-from ._display import GUIDE, Display, fitted, kept_components, literal, split
+from ._display import GUIDE, Display, kept_components, literal, pca_model, split
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,17 +118,17 @@ class LoadingsDisplay(Display):
         LoadingsDisplay
             Already drawn.
         """
-        pca = fitted(estimator, RankPCA, "a fitted RankPCA")
-        shown = kept_components(pca, "component", component)
+        model = pca_model(estimator)
+        shown = kept_components(model, "component", component)
         if max_features is not None:
             max_features = check_integer("max_features", max_features, 1)
         if direction is not None:
-            columns = pca._calibration.fitted.setting.columns
-            direction, *others = read_directions(direction, columns, shown[0])
+            direction, *others = read_directions(direction, model.setting.columns, shown[0])
             if others or len(shown) > 1:
                 raise ValueError("direction must be a single vector here, for a single component.")
-            direction = -direction if direction @ pca.components_[shown[0]] < 0 else direction
-        interval = pca._interval(confidence_level, shown)
+            if direction @ model.projection.components[shown[0]] < 0:
+                direction = -direction
+        interval = model.loading_intervals(confidence_level, shown)
         table = np.array([interval.estimate, interval.low, interval.high])
         axes, low, high = table if np.ndim(component) else table[:, 0]
         which = tuple(shown) if np.ndim(component) else shown[0]
@@ -150,19 +150,21 @@ class LoadingsDisplay(Display):
     def _draw(self, ax: "Axes") -> None:
         columns, components = self._columns(), np.ravel(self.component).tolist()
         rows = np.arange(len(columns))
-        table = [np.atleast_2d(own)[:, columns] for own in (self.loadings, self.low, self.high)]
+        table = [np.atleast_2d(part)[:, columns] for part in (self.loadings, self.low, self.high)]
         level = f"{100 * self.confidence_level:g}% interval"
         self.panels_ = split(ax, len(components))
-        for panel, j, own, low, high in zip(self.panels_, components, *table, strict=True):
+        for panel, j, loadings, low, high in zip(self.panels_, components, *table, strict=True):
             if panel is not ax:
                 panel.sharex(ax)
                 panel.sharey(ax)
                 panel.tick_params(labelleft=False, left=False)
             panel.axvline(0, **GUIDE)
             panel.grid(axis="y", color="0.5", alpha=0.15)
-            errors = np.maximum([own - low, high - own], 0)
+            errors = np.maximum([loadings - low, high - loadings], 0)
             label = f"Estimate, {level}"
-            panel.errorbar(own, rows, xerr=errors, fmt="o", markersize=4, capsize=2, label=label)
+            panel.errorbar(
+                loadings, rows, xerr=errors, fmt="o", markersize=4, capsize=2, label=label
+            )
             if len(components) == 1:
                 panel.set_xlabel(f"Loading on the {ordinal(j)} principal axis")
             else:

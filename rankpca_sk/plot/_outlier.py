@@ -10,7 +10,7 @@ from .._input.arguments import check_integer
 from .._input.frames import row_index
 from .._linalg import Array
 from .._results.distances import RowDistances
-from ._display import GUIDE, Display, fitted, row_style
+from ._display import GUIDE, Display, pca_model, row_style
 from ._labels import name_points
 
 if TYPE_CHECKING:
@@ -94,14 +94,14 @@ class OutlierDisplay(Display):
         OutlierDisplay
             Already drawn.
         """
-        pca = fitted(estimator, RankPCA, "a fitted RankPCA")
+        k, kept = pca_model(estimator).setting.k, estimator.n_components_
         most = check_integer("max_names", max_names, 0)
-        if not 0 < pca.n_components_ < (k := pca._calibration.fitted.setting.k):
+        if not 0 < kept < k:
             raise ValueError(
                 f"OutlierDisplay needs distances both along the axes kept and off them, but the "
-                f"RankPCA keeps {pca.n_components_} of {k}. Set n_components from 1 to {k - 1}."
+                f"RankPCA keeps {kept} of {k}. Set n_components from 1 to {k - 1}."
             )
-        found = pca.distances(X, quantile)
+        found = estimator.distances(X, quantile)
         flagged = np.flatnonzero(found.flagged)
         excess = np.maximum(
             found.score / max(found.score_cutoff, 1e-150),
@@ -142,8 +142,8 @@ def _scale(axis: Any, set_scale: Any, distances: Array, cutoff: float) -> float:
         return 1.1 * largest
     set_scale("symlog", linthresh=cutoff)
     ticks = LogLocator(subs=(1, 2, 5) if largest < 100 * cutoff else (1,), numticks=12)
-    own = np.asarray(ticks.tick_values(cutoff / 5, largest))
-    axis.set_ticks([0, *own[(own >= cutoff / 5) & (own < 1.4 * largest)]])
+    values = np.asarray(ticks.tick_values(cutoff / 5, largest))
+    axis.set_ticks([0, *values[(values >= cutoff / 5) & (values < 1.4 * largest)]])
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(NullLocator())
     return 1.4 * largest

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._calibration.power_curve import DETECTABLE_POWER, PowerCurve, no_power_curve
-from .._estimators.base import BaseTest
+from .._estimators.base import BaseTest, question_of
+from .._estimators.calibrated import model_of
 from .._fitting.weighted_signs import RankSigns
-from .._hypotheses.base import Evidence
+from .._hypotheses.elliptical_theory import Evidence
 from .._hypotheses.roots import smallest_effect
 from .._input.arguments import check_fraction, check_integer, check_real
 from .._linalg import Array
@@ -118,14 +119,14 @@ class PowerDisplay(Display):
             x = np.linspace(0, reach(lambda c, x: c(x, n), first.largest_effect), 101)
             power = {name: np.array([c(e, n) for e in x.tolist()]) for name, c in curves.items()}
             title = f"With {n or first.n_samples:,} rows"
-            return cls(x, power, first.hypothesis.effect_label, title).plot(ax)
+            return cls(x, power, first.model.effect_label, title).plot(ax)
         size = check_real("effect", effect, 0)
         most = n or reach(lambda c, x: c(size, int(x) + 1), _MOST_ROWS) + 10
         x = np.unique(np.linspace(1, most, 101).round().astype(int))
         power = {name: np.array([c(size, m) for m in x]) for name, c in curves.items()}
-        return cls(
-            x, power, "Number of rows", f"Against {first.hypothesis.effect.format(size)}"
-        ).plot(ax)
+        return cls(x, power, "Number of rows", f"Against {first.model.effect.format(size)}").plot(
+            ax
+        )
 
     def _draw(self, ax: "Axes") -> None:
         ax.axhline(DETECTABLE_POWER, **GUIDE)
@@ -138,15 +139,15 @@ class PowerDisplay(Display):
 
 def _curves(test: BaseTest, scores: Sequence[Any] | None, alpha: float) -> dict[str, PowerCurve]:
     """Return a power curve for each score, by its name."""
-    own = PowerCurve.of(test._ask({}), test._calibration, alpha)
-    if own is None:
+    model, curve = model_of(test), PowerCurve.of(*question_of(test), alpha)
+    if curve is None:
         raise no_power_curve()
-    if "score_function" not in test._params:
+    if "score_function" not in model.arguments:
         if scores is not None:
             raise ValueError(f"{type(test).__name__} has no scores to compare; leave scores out.")
-        return {type(test).__name__: own}
+        return {type(test).__name__: curve}
     if scores is None:
-        scores = [test._params["score_function"], *_DEFAULT_SCORES]
+        scores = [model.arguments["score_function"], *_DEFAULT_SCORES]
     elif not isinstance(scores, list | tuple) or not scores:
         raise TypeError(f"scores must be a list such as ['vdw', 't3']; got {scores!r}.")
     curves: dict[str, PowerCurve] = {}
@@ -159,7 +160,7 @@ def _curves(test: BaseTest, scores: Sequence[Any] | None, alpha: float) -> dict[
         name = "adaptive" if len(candidates) > 1 else str(candidates[0])
         shapes = [  # a design effect stays as it is
             Evidence(shape, n * RankSigns(signs.shape, candidates).effective_n / signs.effective_n)
-            for (shape, n), signs in zip(own.groups, test._calibration.fitted.signs, strict=True)
+            for (shape, n), signs in zip(curve.groups, model.fitted.signs, strict=True)
         ]
-        curves[f"{name} {len(seen)}" if name in curves else name] = replace(own, groups=shapes)
+        curves[f"{name} {len(seen)}" if name in curves else name] = replace(curve, groups=shapes)
     return curves

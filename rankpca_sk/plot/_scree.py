@@ -7,8 +7,9 @@ import numpy as np
 from .._estimators.pca import RankPCA
 from .._input.arguments import check_fraction
 from .._linalg import Array
+from .._results.models import FittedPCA
 from .._wording import warn
-from ._display import Display, fitted, split
+from ._display import Display, pca_model, split
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,15 +105,15 @@ class ScreeDisplay(Display):
         ScreeDisplay
             Already drawn.
         """
-        pca = fitted(estimator, RankPCA, "a fitted RankPCA")
-        display = cls._of(pca, check_fraction("confidence_level", confidence_level))
-        warn(pca._later.warnings)
+        model = pca_model(estimator)
+        display = cls._of(model, check_fraction("confidence_level", confidence_level))
+        warn(model.interval_remarks.warnings)
         return display.plot(ax)
 
     @classmethod
-    def _of(cls, pca: RankPCA, level: float) -> "ScreeDisplay":
-        shares, (low, high) = pca._spectrum.shares[0], _band(pca, level)
-        kept, threshold = pca.n_components_, _threshold(pca)
+    def _of(cls, model: FittedPCA, level: float) -> "ScreeDisplay":
+        shares, (low, high) = model.shares, _band(model, level)
+        kept, threshold = len(model.projection.components), _threshold(model)
         return cls(shares, low, high, level, n_components=kept, threshold=threshold)
 
     def _size(self) -> tuple[float, float]:
@@ -138,11 +139,11 @@ class ScreeDisplay(Display):
         ax.plot(counts, shares, "o-", color="C0", markersize=4, mfc=ax.get_facecolor(), lw=1.2)
         ax.plot(counts[:kept], shares[:kept], "o", color="C0", markersize=4, label=f"Kept: {kept}")
         if self.threshold is not None:
-            own, top = self.threshold[: len(shares)], max(top, self.threshold[0])
-            ax.plot(counts, own, "--", color="C1", zorder=1, label="Parallel analysis")
+            bounds, top = self.threshold[: len(shares)], max(top, self.threshold[0])
+            ax.plot(counts, bounds, "--", color="C1", zorder=1, label="Parallel analysis")
         if kept < k or self.threshold is not None:
             ax.legend(loc="best")
-        first = f" (the first {len(shares)} of {k:,})" * (len(shares) < k)
+        first = f" (the first {len(shares)} of {k:,})" if len(shares) < k else ""
         ax.set(xlabel=f"Principal axis{first}", ylabel="Share explained")
         ax.set(xlim=(0.4, len(shares) + 0.6), ylim=(0, 1.08 * top))
 
@@ -157,21 +158,21 @@ class ScreeDisplay(Display):
         ax.legend(loc="lower right")
 
 
-def _threshold(pca: RankPCA) -> Array | None:
+def _threshold(model: FittedPCA) -> Array | None:
     """Return the bounds of parallel analysis, on the scale of the PCA's own shares."""
-    if pca._parallel is None:
+    if model.parallel is None:
         return None
     # The flips judged a slightly different matrix. Keeping each eigenvalue's ratio to its
     # bound makes the picture agree with the count.
-    (observed, threshold), shares = pca._parallel, pca._spectrum.shares[0]
+    (observed, threshold), shares = model.parallel, model.shares
     ratios = np.full(len(shares), np.nan)
     np.divide(threshold, observed, out=ratios[: len(observed)], where=observed > 1e-12)
     return np.asarray(ratios * shares)
 
 
-def _band(pca: RankPCA, level: float) -> tuple[Array, Array]:
+def _band(model: FittedPCA, level: float) -> tuple[Array, Array]:
     """Return intervals for the cumulative shares, moved by the bias of the eigenvalues."""
-    errors, setting = pca._errors, pca._calibration.fitted.setting
+    errors, setting = model.calibration.errors(), model.setting
     least = np.arange(1, setting.k) / setting.n_eigenvalues
     low, high = errors.share_ends(*errors.cumulative_log_odds(), level)
     last = np.nan if np.isnan(low[-1]) else 1.0

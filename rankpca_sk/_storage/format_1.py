@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
-from ._linalg import Array, spherical
-from ._wording import count
+from .._linalg import Array, spherical
+from .._wording import count
 
 State = dict[str, Any]
 
@@ -102,13 +102,12 @@ def _migrate_test(state: State) -> None:
     study = state.pop("_study")
     space = _space(study.space, getattr(study.question, "labels", ()))
     seed = getattr(study.recipe.nuisance, "seed", None)
-    notes = [f"Left out for missing values: {count(study.n_omitted, 'row')}."] * bool(
-        study.n_omitted
-    )
     central = sum(fit.weights.sample.rows.shape[-1] - int(fit.weights.n[0]) for fit in study.fits)
-    notes += [f"Left out for lying at the centre, without a sign: {count(central, 'row')}."] * bool(
-        central
-    )
+    notes = []
+    if study.n_omitted:
+        notes.append(f"Left out for missing values: {count(study.n_omitted, 'row')}.")
+    if central:
+        notes.append(f"Left out for lying at the centre, without a sign: {count(central, 'row')}.")
     state["_column_labels"], state["_n_omitted"] = space["columns"], study.n_omitted
     state["_stored"] = {
         "table": {"space": space, "groups": [_group(fit) for fit in study.fits], "seed": seed},

@@ -1,0 +1,130 @@
+"""A batch of samples' rows, and the passes that centre and whiten them on the way.
+
+A location is (batch, k, 1) and a whitener (batch, m, k). Long tables go through
+:mod:`.compiled` if numba is installed, and everything else through numpy in chunks.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+from typing import Literal
+
+import numpy as np
+
+from .._linalg import WIDE, Array, squared_norms, transpose, weighted_outer
+from .chunking import row_chunks
+
+# Working coordinates put a typical row at distance 1 from the centre.
+AT_CENTRE = 1e-9
+_MIN_COMPILED_VALUES = 1_000_000  # below this, importing numba would never pay
+
+
+@cache
+def load_compiled() -> ModuleType | None:
+    """Import the compiled passes, or return None if numba is missing or cannot start."""
+    try:
+        return import_module(".compiled", __package__)
+    except (ImportError, RuntimeError):  # the second, if numba has no folder for its cache
+        return None
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows of a batch of samples. Each is stored as a column, so passes run along memory."""
+
+    values: Array  # (batch, k, n)
+
+    @property
+    def n_samples(self) -> int:
+        """The size of the batch."""
+        return len(self.values)
+
+    @property
+    def k(self) -> int:
+        """The dimension."""
+        return int(self.values.shape[1])
+
+    @property
+    def n(self) -> int:
+        """The number of rows in each sample."""
+        return int(self.values.shape[2])
+
+    def samples(self, index: Array | slice) -> "Rows":
+        """Return some of the batch's samples."""
+        return Rows(self.values[index])
+
+    def part(self, index: Array | slice) -> "Rows":
+        """Return some of each sample's rows."""
+        return Rows(self.values[..., index])
+
+    def whitened(self, location: Array, whitener: Array) -> Array:
+        """Return the whitened rows (batch, m, n), in double precision whatever the values are."""
+        if compiled := self._compiled():
+            return np.asarray(compiled.whiten(self.values, location, whitener))
+        out = np.empty((*whitener.shape[:2], self.n))
+        # Transposing the user's rows pays only when they are too short for vector instructions.
+        order: Literal["C", "K"] = "C" if self.k < WIDE else "K"
+        for chunk in row_chunks(self.n, self.k):
+            centred = np.subtract(self.values[..., chunk], location, order=order)
+            np.matmul(whitener, centred, out=out[..., chunk])
+        return out
+
+    def squared_distances(self, location: Array, whitener: Array) -> Array:
+        """Return the squared lengths (batch, n) of the whitened rows."""
+        if compiled := self._compiled():
+            return np.asarray(compiled.squared_distances(self.values, location, whitener))
+        out = np.empty((self.n_samples, self.n))
+        for chunk, z in self._whitened_chunks(location, whitener):
+            out[:, chunk] = squared_norms(z)
+        return out
+
+    def weighted_scatter(self, location: Array, whitener: Array, weights: Array) -> Array:
+        """Return Σ w zz' (batch, k, k) over the whitened rows z, for weights (batch, n)."""
+        if (compiled := self._compiled()) and weights.min() >= 0:
+            return np.asarray(compiled.weighted_scatter(self.values, location, whitener, weights))
+        parts = self._whitened_chunks(location, whitener)
+        return np.asarray(sum(weighted_outer(z, weights[:, chunk]) for chunk, z in parts))
+
+    def sign_sums(self, location: Array, whitener: Array) -> tuple[Array, Array, Array]:
+        """Return Σuu' (batch, k, k), Σu (batch, k, 1) and each 1/d (batch, n)."""
+        if compiled := self._compiled():
+            outer, signs, inverse = compiled.sign_sums(
+                self.values, location, whitener, AT_CENTRE**2
+            )
+            return outer, signs, inverse
+        size, k, n = self.values.shape
+        outer, signs, inverse = np.zeros((size, k, k)), np.zeros((size, k, 1)), np.empty((size, n))
+        for chunk, z in self._whitened_chunks(location, whitener):
+            chunk_outer, chunk_signs, inverse[:, chunk] = sums_of_signs(z)
+            outer += chunk_outer
+            signs += chunk_signs
+        return outer, signs, inverse
+
+    def _compiled(self) -> ModuleType | None:
+        """Return the compiled passes if they suit these rows. Many columns are BLAS's work."""
+        is_long = self.n_samples == 1 and self.values.size >= _MIN_COMPILED_VALUES
+        if is_long and self.k < WIDE and self.values.dtype == np.float64:
+            return load_compiled()
+        return None
+
+    def _whitened_chunks(self, location: Array, whitener: Array) -> Iterator[tuple[slice, Array]]:
+        dtype = self.values.dtype
+        shift, whitener = (whitener @ location).astype(dtype), whitener.astype(dtype)
+        for chunk in row_chunks(self.n, self.k):
+            # Working rows lie near 0, so centring last loses nothing, and it saves a copy.
+            z = whitener @ self.values[..., chunk]
+            z -= shift
+            yield chunk, z
+
+
+def sums_of_signs(z: Array) -> tuple[Array, Array, Array]:
+    """Return :meth:`Rows.sign_sums` for rows that are white already. This may overwrite z."""
+    squares = np.maximum(squared_norms(z), AT_CENTRE**2)
+    inverse = 1 / np.sqrt(squares)
+    signs = z @ inverse[..., None]
+    if z.shape[1] < WIDE:
+        return (z * (1 / squares)[:, None]) @ transpose(z), signs, inverse
+    z *= inverse[:, None]  # in place, and then BLAS's symmetric product
+    return z @ transpose(z), signs, inverse

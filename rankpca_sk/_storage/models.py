@@ -1,0 +1,67 @@
+"""The stored keys of a fitted model."""
+
+from collections.abc import Callable
+
+from .._calibration.base import CalibrationOptions
+from .._calibration.choice import BY_NAME
+from .._calibration.folds import Folds
+from .._fitting.options import FitOptions, Params
+from .._fitting.projection import Projection
+from .._results.models import FittedModel, FittedPCA
+from .._wording import Remarks
+from .fits import restore_table, store_table
+from .formats import Keys, State
+
+_MODEL = Keys(arguments="arguments", n_omitted="n_omitted", clustered="clustered")
+_FOLDS = Keys(folds="of_rows", linked="linked")
+_PCA = Keys(squares="row_squares", parallel="parallel")
+_PROJECTION = Keys(
+    mean="mean",
+    scale="scale",
+    components="components",
+    roots="deviations",
+    rest="rest",
+    noise_variance="noise_variance",
+    n_rows="n_rows",
+    seen="seen",
+)
+
+
+def store_model(model: FittedModel) -> State:
+    """Return a model as plain values."""
+    calibration = model.calibration
+    state = _MODEL.store(model) | _FOLDS.store(calibration.folds or Folds([]))
+    state |= {
+        "table": store_table(model.fitted),
+        "calibration": calibration.name,
+        "seed": calibration.options.seed,
+        "remarks": (model.remarks.warnings, model.remarks.notes),
+    }
+    if isinstance(model, FittedPCA):
+        later = model.interval_remarks.warnings, model.interval_remarks.notes
+        state |= {"projection": _PROJECTION.store(model.projection), "later": later}
+        state |= _PCA.store(model)
+    return state
+
+
+def restore_model(
+    state: State,
+    read_fit_options: Callable[[Params], FitOptions],
+    read_calibration_options: Callable[[Params], CalibrationOptions],
+) -> FittedModel:
+    """Undo :func:`store_model`, with the estimator's ways to read its arguments."""
+    # With the seeds that the fit drew, nothing is drawn again.
+    fit_options = read_fit_options(state["arguments"] | {"random_state": state["table"]["seed"]})
+    options = read_calibration_options(state["arguments"] | {"random_state": state["seed"]})
+    folds = Folds(**_FOLDS.restore(state)) if state["folds"] else None
+    fitted = restore_table(state["table"], fit_options)
+    calibration = BY_NAME[state["calibration"]](fitted, options, folds)
+    fields = {"remarks": Remarks(*state["remarks"]), **_MODEL.restore(state)}
+    if "projection" not in state:
+        return FittedModel(calibration, **fields)
+    return FittedPCA(
+        calibration,
+        projection=Projection(**_PROJECTION.restore(state["projection"])),
+        interval_remarks=Remarks(*state["later"]),
+        **fields | _PCA.restore(state),
+    )
