@@ -74,7 +74,9 @@ def test_names_alone_do_not_condemn_measurements():
 def test_a_code_in_one_column(code, n_cells):
     X = BODY.assign(leg=BODY.leg.mask(n_cells > SHUFFLE, code))
     assert f"value {code:g} fills {n_cells} cells in column 'leg'" in said(X)
-    assert not said(X.replace(code, np.nan))
+    assert "set nan_policy='keep'" in said(X, RankPCA())
+    mended = read_table(RankPCA(), X.replace(code, np.nan), "keep", reset=True)
+    assert not about_suspects(mended)
 
 
 def test_codes_side_by_side_and_at_both_ends():

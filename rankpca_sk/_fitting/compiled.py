@@ -7,8 +7,11 @@ threads take are fixed, and are added up in order, so no number depends on the t
 import math
 import os
 import threading
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache, partial
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -22,7 +25,7 @@ _WHITEN, _DISTANCES, _WEIGHTED, _SIGNS = range(4)
 
 
 # Reordering a sum lets it use vector instructions. Infinities and NaN keep their meaning.
-_compile = numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+_compile = partial(numba.njit, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
 @_compile
@@ -64,7 +67,6 @@ def _add_tile(z: Array, roots: Array, sums: Array) -> None:
             sums[a, b + 3] += t3
 
 
-@_compile
 def _run_chunks(
     task: int,
     rows: Array,  # (k, n)
@@ -111,6 +113,25 @@ def _run_chunks(
                 _add_tile(z, roots, sums[chunk])
 
 
+# Its machine code includes that of the tiles, so nothing else needs the cache on disk.
+_cached_kernel = _compile(_run_chunks, cache=True)
+_uncached_kernel = _compile(_run_chunks)
+
+
+def _kernel_for(arguments: tuple[Any, ...]) -> Callable[..., None]:
+    """Return :func:`_run_chunks` compiled for these arguments, whatever state the cache is in."""
+    # The second try finds a damaged cache emptied, or the code that could not be saved in memory.
+    for _ in range(2):
+        try:
+            _cached_kernel(*arguments, 0, 0)  # no chunks, so this only loads or compiles
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(Exception):
+                _compile(_run_chunks, cache=True).recompile()  # numba's public way to empty it
+        else:
+            return cast(Callable[..., None], _cached_kernel)
+    return cast(Callable[..., None], _uncached_kernel)
+
+
 @cache
 def _blas() -> ThreadpoolController:
     blas: ThreadpoolController = ThreadpoolController().select(user_api="blas")
@@ -131,6 +152,20 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="rankpca_sk")
 
 
+def _share(work: Callable[[], None], n_workers: int) -> None:
+    """Run ``work`` in this thread, and in as many of the others as can be started."""
+    others: list[Future[None]] = []
+    try:
+        for _ in range(n_workers - 1):
+            others.append(_pool(os.getpid()).submit(work))
+    except RuntimeError:  # Python is exiting, or the system has no thread to spare
+        _pool(os.getpid()).shutdown()  # waits for work that was queued before the refusal
+        _pool.cache_clear()
+    work()
+    for other in others:
+        other.result()
+
+
 def _run(
     task: int, rows: Array, location: Array, whitener: Array, per_row: Array, least: float = 0.0
 ) -> tuple[Array, Array]:
@@ -148,18 +183,15 @@ def _run(
     used = k - (padded[:, k - 1 :: -1] != 0).argmax(1)
     sums = np.zeros((math.ceil(rows.shape[-1] / _CHUNK), m, padded.shape[1] + 1))
     arguments = (task, rows[0], location[0, :, 0].copy(), padded, used, per_row, sums, least)
-    n_workers = n_threads()
+    kernel, n_workers = _kernel_for(arguments), n_threads()
     step = math.ceil(len(sums) / (8 * n_workers))
     pending = iter(range(0, len(sums), step))  # shared, so that a thread held up delays no other
 
     def work() -> None:
         for first in pending:
-            _run_chunks(*arguments, first, first + step)
+            kernel(*arguments, first, first + step)
 
-    others = [_pool(os.getpid()).submit(work) for _ in range(n_workers - 1)]
-    work()
-    for other in others:
-        other.result()
+    _share(work, n_workers)
     total = sums.sum(0)
     outer = np.tril(total[:, :m]) + np.tril(total[:, :m], -1).T
     return (rotation @ outer @ rotation.T)[None], (rotation @ total[:, -1:])[None]

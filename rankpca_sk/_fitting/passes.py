@@ -24,7 +24,8 @@ def load_compiled() -> ModuleType | None:
     """Import the compiled passes, or return None if numba is missing or cannot start."""
     try:
         return import_module(".compiled", __package__)
-    except (ImportError, RuntimeError):  # the second, if numba has no folder for its cache
+    # numba may have no folder for its cache or a broken library, or Python may be exiting.
+    except (ImportError, OSError, RuntimeError):
         return None
 
 

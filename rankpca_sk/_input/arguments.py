@@ -12,15 +12,18 @@ from sklearn.utils import check_random_state
 from .._linalg import Array
 
 RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None
-NanPolicy: TypeAlias = Literal["raise", "omit"]
+NanPolicy: TypeAlias = Literal["raise", "omit", "keep"]
 CalibrationName: TypeAlias = Literal[
     "auto", "asymptotic", "bootstrap", "sandwich", "jackknife", "block-jackknife"
 ]
 Alternative: TypeAlias = Literal["greater", "less", "two-sided"]
 
+NAN_POLICIES: tuple[NanPolicy, ...] = ("raise", "omit", "keep")
+
 # The smaller of rows and columns. The work per iteration grows with the cube of this.
 MAX_DIMENSION = 2000
 MAX_COLUMNS = 1_000_000
+MAX_SPARSE_CELLS = 100_000_000  # 0.8 GB once dense
 MAX_DRAWS = 10_000_000  # resamples, or simulated samples
 
 

@@ -26,8 +26,8 @@ class Columns:
             return [f"x{j}" for j in range(len(self))]
         return [str(label) for label in self.labels]
 
-    def listed(self, marked: Array | Sequence[int]) -> str:
+    def listed(self, marked: Array | Sequence[int], most: int = 12) -> str:
         """Return "column 'a'" or "columns 0 and 2", for a mask or for positions."""
         labels = [self.labels[j] for j in np.arange(len(self))[np.asarray(marked)]]
         words = [repr(str(x)) if isinstance(x, str) else str(x) for x in labels]
-        return ("column " if len(words) == 1 else "columns ") + join(words, 12)
+        return ("column " if len(words) == 1 else "columns ") + join(words, most)

@@ -46,6 +46,7 @@ def row_index(value: Any) -> Any:
 def precision(dtype: Any) -> float:
     """Return the relative precision of numbers that come in this dtype."""
     dtype = getattr(dtype, "numpy_dtype", dtype)  # pandas' nullable and Arrow dtypes
+    dtype = getattr(dtype, "subtype", dtype)  # and its sparse ones
     if isinstance(dtype, np.dtype) and dtype.kind == "f":
         return max(float(np.finfo(dtype).eps), _EPS)
     return _EPS

@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._linalg import Array
-from .row_labels import RowLabels, comparable, in_words, read_row_labels
+from .chosen_rows import ChosenRows, choose_rows
+from .gaps import about_lost_rows, check_observed
+from .remarks import about_groups, notes_on_rows
+from .row_labels import RowLabels, comparable, in_plain_words, in_words
 from .suspects import about_suspects
 from .table import Table
+from .weights import with_mean_one
 
 
 @dataclass(frozen=True)
@@ -21,14 +25,23 @@ class GroupedTable:
     groups: list[Table]
     labels: Array | None  # (n_groups,), sorted
     clusters: list[Array] | None  # for each group, its rows' clusters numbered from 0
-    n_omitted: int
+    n_omitted: int  # rows left out for missing values or labels
     warnings: tuple[str, ...] = ()
     interleaved: bool = False  # whether some group's rows stand between another's
+    n_weightless: int = 0  # rows left out for a weight of 0, whether or not they have gaps
+    notes: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
         """The groups' labels, as messages show them."""
         return group_names(self.labels)
+
+    @property
+    def plain_names(self) -> tuple[str, ...]:
+        """The groups' labels as a table shows them, without quotes."""
+        if self.labels is None:
+            return ()
+        return tuple(map(in_plain_words, comparable(self.labels)))
 
 
 def group_names(labels: Array | None) -> tuple[str, ...]:
@@ -49,54 +62,85 @@ def naming_group(names: tuple[str, ...], group: int) -> Iterator[None]:
         raise
 
 
-def one_sample(table: Table, clusters: Any, nan_policy: str) -> GroupedTable:
+def one_sample(
+    table: Table, clusters: Any, nan_policy: str, sample_weight: Any = None
+) -> GroupedTable:
     """Return the table as a single group."""
-    if clusters is None:
-        return GroupedTable(table, [table], None, None, table.n_omitted, about_suspects(table))
-    labels = read_row_labels("clusters", clusters, table, nan_policy)
-    used = _labelled_rows(table, [labels])
-    _, cluster_of_row = _codes(labels, used)
-    warnings = (*about_suspects(used), *labels.warnings)
-    return GroupedTable(table, [used], None, [cluster_of_row], used.n_omitted, warnings)
+    chosen = choose_rows(table, nan_policy, None, clusters, sample_weight)
+    group = chosen.table
+    if chosen.weights is not None:
+        group = replace(group, row_weights=with_mean_one(chosen.weights))
+    cluster_codes = None
+    if clusters is not None:
+        cluster_codes = [_codes(chosen.labels["clusters"], group)[1]]
+    grouped = GroupedTable(
+        table,
+        [group],
+        None,
+        cluster_codes,
+        chosen.n_omitted,
+        chosen.warnings,
+        n_weightless=chosen.n_weightless,
+    )
+    return _ready_to_fit(grouped, chosen, nan_policy)
 
 
 def split_groups(
-    table: Table, y: Any, clusters: Any, nan_policy: str, fitting: bool = True
+    table: Table,
+    y: Any,
+    clusters: Any,
+    nan_policy: str,
+    fitting: bool = True,
+    sample_weight: Any = None,
 ) -> GroupedTable:
-    """Return the complete rows of each group in ``y``, in their order."""
+    """Return the rows used of each group in ``y``, in their order."""
     if y is None:
         raise ValueError(
             "This test requires y to be passed, but the target y is None. Give each row's group."
         )
-    given = [read_row_labels("y", y, table, nan_policy)]
-    if clusters is not None:
-        given.append(read_row_labels("clusters", clusters, table, nan_policy))
-    used = _labelled_rows(table, given)
-    distinct, group_of_row = _sorted_groups(given[0], used)
+    chosen = choose_rows(table, nan_policy, y, clusters, sample_weight)
+    distinct, group_of_row = _sorted_groups(chosen.labels["y"], chosen.table)
     by_group = np.argsort(group_of_row, kind="stable")
     members = np.split(by_group, np.bincount(group_of_row).cumsum())[:-1]  # the last part is empty
-    values = used.rows
-    groups = [replace(table, values=values[rows], complete=None, index=None) for rows in members]
+    values, groups = chosen.table.rows, []
+    for rows in members:
+        weights = None if chosen.weights is None else with_mean_one(chosen.weights[rows])
+        groups.append(
+            replace(table, values=values[rows], complete=None, index=None, row_weights=weights)
+        )
+    cluster_codes = None
     if clusters is not None:
-        _, cluster_of_row = _codes(given[1], used)
-        clusters = [cluster_of_row[rows] for rows in members]
-    warnings = about_suspects(used) if fitting else ()
-    warnings += tuple(warning for labels in given for warning in labels.warnings)
-    interleaved = bool(np.count_nonzero(np.diff(group_of_row)) >= len(distinct))
-    return GroupedTable(table, groups, distinct, clusters, used.n_omitted, warnings, interleaved)
+        _, cluster_of_row = _codes(chosen.labels["clusters"], chosen.table)
+        cluster_codes = [cluster_of_row[rows] for rows in members]
+    grouped = GroupedTable(
+        table,
+        groups,
+        distinct,
+        cluster_codes,
+        chosen.n_omitted,
+        chosen.warnings,
+        interleaved=bool(np.count_nonzero(np.diff(group_of_row)) >= len(distinct)),
+        n_weightless=chosen.n_weightless,
+    )
+    return _ready_to_fit(grouped, chosen, nan_policy) if fitting else grouped
 
 
-def _labelled_rows(table: Table, given: list[RowLabels]) -> Table:
-    """Return the table in which a row is complete only if it has its labels too."""
-    masks = [labels.present for labels in given]
-    if table.complete is not None:
-        masks.append(table.complete)
-    used = np.all(masks, axis=0)
-    return replace(table, complete=None if used.all() else used)
+def _ready_to_fit(grouped: GroupedTable, chosen: ChosenRows, nan_policy: str) -> GroupedTable:
+    """Refuse a group with an empty column, and add what a fit should say of the rows."""
+    names = grouped.names
+    for g, group in enumerate(grouped.groups):
+        with naming_group(names, g):
+            check_observed(group)
+    warnings = [*about_suspects(chosen.table), *grouped.warnings]
+    if nan_policy == "omit":
+        warnings += about_lost_rows(chosen)
+    warnings += about_groups(grouped.groups, names)
+    notes = notes_on_rows(grouped.groups, names, grouped.clusters, grouped.n_weightless)
+    return replace(grouped, warnings=tuple(warnings), notes=tuple(notes))
 
 
 def _codes(labels: RowLabels, table: Table) -> tuple[Array, Array]:
-    """Return the labels that the complete rows have, and each such row's place among them."""
+    """Return the labels that the rows used have, and each such row's place among them."""
     codes = labels.codes if table.complete is None else labels.codes[table.complete]
     occurs = np.bincount(codes, minlength=len(labels.distinct)) > 0
     return labels.distinct[occurs], (occurs.cumsum() - 1)[codes]

@@ -40,8 +40,7 @@ def about_identifiers(table: Table) -> Iterator[str]:
         it = "it" if len(found) == 1 else "them"
         yield (
             f"X seems to have row numbers or identifiers in {listed}, and they are analysed as "
-            f"measurements. Drop {it} from X. If several rows share an identifier, pass it to fit "
-            "as clusters."
+            f"measurements. Drop {it} from X. Pass an identifier that rows share as clusters."
         )
 
 
@@ -60,6 +59,7 @@ def _is_named_as_id(label: object, column: Array) -> bool:
     sure = _NAME.fullmatch(name)
     if not (sure or _DOUBTFUL_NAME.fullmatch(name)):
         return False
+    column = column[column == column]
     if not _is_whole(column).all() or len(np.unique(column[spread_rows(len(column), 256)])) < 3:
         return False
     # A saved index rises, except where one table was put under another.

@@ -46,7 +46,7 @@ def check_as_in_fit(seen: Sequence[Any], columns: Columns) -> None:
         return
     difference = f"X has {_listed(labels)}, but fit saw {_listed(seen)}"
     if isinstance(seen, range) or (not reordered and (are_positions(keys) or are_positions(seen))):
-        warn([f"{difference}, so they are taken by position. If that is right, pass an array."])
+        warn([f"{difference}, so they go by position. If that is right, pass an array."])
         return
     raise ValueError(
         f"{difference}. Give X the same columns in the same order, or pass an array to match "

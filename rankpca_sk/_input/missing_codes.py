@@ -57,8 +57,8 @@ def about_missing_codes(table: Table) -> Iterator[str]:
         shown = f"{code:.0f}" if code.is_integer() and abs(code) < 1e15 else f"{code:.7g}"
         yield (
             f"The value {shown} fills {count(cells, 'cell')} in {table.columns.listed(columns)}, "
-            "apart from all other values, and is analysed as a measurement. If it is a code for "
-            "a missing value, replace it with NaN and set nan_policy='omit'."
+            "apart from all other values, and is analysed as a measurement. If it marks missing "
+            f"values, replace it with NaN and set nan_policy={table.advised_policy!r}."
         )
 
 

@@ -17,11 +17,15 @@ def detect(
     ``constant`` (p,) marks the columns to skip, and ``scale`` (p,) gives their rough
     sizes. Under ``standardize`` a shared spread does no harm, and is not looked for.
     """
-    X = table.rows
-    n = len(X)
+    n = table.n_used
     index = np.flatnonzero(~constant)[:_MOST_COLUMNS]
     scale = scale[index]
     noise = max(min(1e-4, 1e-3 / n**0.5), 3e-7)  # well under chance, and above rounding
+    if table.n_gaps:  # principal components have no gaps, but a scaler passes them on
+        if standardize:
+            return False, None
+        return False, _shared_spread(table.values, index, scale.max(), noise)
+    X = table.rows
     # Two columns settle nearly every case, at a fraction of the cost.
     pair = _gather(X, index[:2])
     one_sided = max(np.count_nonzero(pair[0] > 0), np.count_nonzero(pair[0] < 0)) > n / 2
@@ -70,6 +74,8 @@ def _shared_spread(values: Array, index: Array, size: float, noise: float) -> st
     # Rating scales share their range and quartiles by design.
     whole = not (np.nan_to_num(values[:_MOST_SCREENED, index]) % 1).any()
     shared = np.array([True, not whole, not whole])  # variance, interquartile range and range
+    # pandas divides by one less than the count, which gaps make differ between the columns.
+    unit_sample_variance = True
     for j in index:
         column = values[:, j].astype(np.float64)
         with np.errstate(all="ignore"):  # rows that are left out may hold anything
@@ -78,8 +84,12 @@ def _shared_spread(values: Array, index: Array, size: float, noise: float) -> st
             spreads.append((column.std(), upper - lower, high - low))
             shared &= np.abs(np.divide(spreads[-1], spreads[0]) - 1) < noise
             shared[1:] &= np.abs(np.multiply(spreads[-1][1:], size) - 1) < noise
-        if not shared.any():
+            sample_sd = spreads[-1][0] * size * np.sqrt(np.divide(len(column), len(column) - 1))
+            unit_sample_variance &= bool(abs(sample_sd - 1) < noise)
+        if not (shared.any() or unit_sample_variance):
             return None
+    if unit_sample_variance:
+        return "unit variance"
     unit = abs(spreads[0][0] * size - 1) < 1 / len(values) + noise
     if not unit and _spread_by_one_value(values, index[:2], size):
         shared[0] = False

@@ -2,16 +2,22 @@
 
 import ast
 import datetime
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._linalg import Array
-from .._wording import count
+from .._wording import count, join
 from .cells import is_missing
-from .frames import computed, library_of, row_index
+from .frames import computed
+from .per_row import about_index, as_objects, one_per_row
 from .table import Table
+
+_ZERO_WIDTH = re.compile("[\u200b\u2060\ufeff]")  # spaces that str.strip does not know
+_TEXT_KINDS = "OSTU"  # of the dtypes that can hold text
 
 
 @dataclass(frozen=True)
@@ -27,28 +33,26 @@ class RowLabels:
 def read_row_labels(name: str, given: Any, table: Table, nan_policy: str) -> RowLabels:
     """Read the argument with this name."""
     given = computed(given)
-    n = len(table.values)
-    labels = _as_array(given)
-    if labels.ndim == 2 and labels.shape[1] == 1:
-        labels = labels[:, 0]
-    if labels.shape != (n,):
-        raise ValueError(
-            f"{name} must hold one label for each of the {n} rows of X; got shape {labels.shape}."
-        )
-    if labels.dtype.kind == "O":
+    labels, masked = one_per_row(name, "label", given, len(table.values))
+    if labels.dtype.kind in "OT":
         distinct, codes = _number_objects(labels.tolist())
-        present = ~np.array([_is_missing(label) for label in distinct])[codes]
     else:
         distinct, codes = np.unique(labels, return_inverse=True)
-        present = labels == labels  # NaN and NaT differ from themselves
-    if isinstance(given, np.ma.MaskedArray) and given.dtype.names is None:
-        present &= ~np.ma.getmaskarray(given).reshape(n)
+    if labels.dtype.kind in _TEXT_KINDS:
+        missing = np.array([_is_missing(label) for label in distinct.tolist()])[codes]
+    else:
+        missing = labels != labels  # NaN and NaT differ from themselves
+    present = ~(missing | masked)
     if nan_policy == "raise" and not present.all():
         raise ValueError(
-            f"{name} contains NaN (missing labels) in {count(int((~present).sum()), 'row')}. Set "
-            "nan_policy='omit' to leave those rows out."
+            f"{name} contains NaN or blank text (missing labels) in "
+            f"{count(int((~present).sum()), 'row')}. Set nan_policy='omit' to leave those rows out."
         )
-    return RowLabels(distinct, codes, present, _about_index(name, row_index(given), table.index))
+    warnings = about_index(name, given, table.index)
+    if labels.dtype.kind in _TEXT_KINDS:
+        occurs = np.bincount(codes[present], minlength=len(distinct)) > 0
+        warnings += tuple(_about_spellings(name, distinct[occurs].tolist()))
+    return RowLabels(distinct, codes, present, warnings)
 
 
 def comparable(labels: Array) -> list[Any]:
@@ -64,36 +68,19 @@ def comparable(labels: Array) -> list[Any]:
 
 def in_words(label: Any) -> str:
     """Return one of the :func:`comparable` labels as messages show it."""
+    return repr(str(label)) if isinstance(label, str) else in_plain_words(label)
+
+
+def in_plain_words(label: Any) -> str:
+    """Return one of the :func:`comparable` labels as a table shows it, without quotes."""
     if isinstance(label, datetime.datetime):
         return str(label).removesuffix(" 00:00:00")
-    return repr(str(label)) if isinstance(label, str) else str(label)
+    return str(label)
 
 
 def unquoted(words: str) -> str:
     """Return a label from :func:`in_words` as a table shows it, with no quotes around text."""
     return str(ast.literal_eval(words)) if words.startswith(("'", '"')) else words
-
-
-def _as_array(given: Any) -> Array:
-    library = library_of(given)
-    is_column = len(getattr(given, "shape", (0,))) == 1
-    # numpy would turn integers with gaps into floats, which can merge long identifiers, and
-    # would spread a label of several parts over several columns.
-    if library == "pandas" and is_column and not isinstance(given.dtype, np.dtype):
-        return np.asarray(given.astype(object) if given.isna().any() else given)
-    if library == "polars" and is_column and (given.null_count() or given.dtype.is_nested()):
-        return _objects(given.to_list())
-    if library == "pyarrow" and is_column and given.null_count:
-        return _objects(given.to_pylist())
-    if not isinstance(given, list | tuple):
-        return np.asarray(given)
-    if any(isinstance(label, tuple) or label is np.ma.masked for label in given):
-        return _objects(given)  # a tuple is one label, not a row
-    return np.asarray(given, dtype=object)
-
-
-def _objects(items: Any) -> Array:
-    return np.fromiter(items, object, len(items))
 
 
 def _number_objects(labels: list[Any]) -> tuple[Array, Array]:
@@ -103,7 +90,7 @@ def _number_objects(labels: list[Any]) -> tuple[Array, Array]:
         labels = [_hashable(label) for label in labels]
         distinct = dict.fromkeys(labels)
     numbers = {label: j for j, label in enumerate(distinct)}
-    return _objects(distinct), np.fromiter(map(numbers.__getitem__, labels), int, len(labels))
+    return as_objects(distinct), np.fromiter(map(numbers.__getitem__, labels), int, len(labels))
 
 
 def _hashable(label: Any) -> Any:
@@ -119,20 +106,34 @@ def _hashable(label: Any) -> Any:
 def _is_missing(label: Any) -> bool:
     if isinstance(label, tuple):
         return any(map(_is_missing, label))
+    if isinstance(label, str | bytes):
+        return not _folded(label)
     return is_missing(label) or bool(label != label)
 
 
-def _about_index(name: str, index: Any, x_index: Any) -> tuple[str, ...]:
-    """Tell when the labels carry X's pandas index in another order."""
-    if index is None or x_index is None or index.nlevels != x_index.nlevels:
-        return ()
-    if index.equals(x_index):
-        return ()
-    same_labels = index.isin(x_index).all() and x_index.isin(index).all()
-    if not same_labels or list(index) == list(x_index):
-        return ()
-    return (
-        f"The index of {name} is that of X in another order, and rows are matched by position, "
-        f"not by index. To match them by index, pass {name}.loc[X.index]; if the positions are "
-        f"right, pass {name}.to_numpy().",
-    )
+def _folded(label: Any) -> Any:
+    """Return a label without its case and its outer spaces."""
+    if isinstance(label, str):
+        return _ZERO_WIDTH.sub("", label).strip().casefold()
+    if isinstance(label, bytes):
+        return label.strip().lower()
+    if isinstance(label, tuple):
+        return tuple(map(_folded, label))
+    return label
+
+
+def _about_spellings(name: str, labels: list[Any]) -> Iterator[str]:
+    """Tell of labels that are probably one label, typed in several ways."""
+    spellings: dict[Any, list[Any]] = {}
+    for label in labels:
+        spellings.setdefault(_folded(label), []).append(label)
+    alike = [same for same in spellings.values() if len(same) > 1]
+    if alike:
+        examples = [join(map(in_words, same), 3) for same in alike[:2]]
+        if len(alike) > 2:
+            examples.append(count(len(alike) - 2, "more set"))
+        yield (
+            f"Labels in {name} differ only in case or outer spaces: {'; '.join(examples)}. They "
+            f"count as {len(labels):,} labels, not {len(spellings):,}. If they mean the same, "
+            "spell them alike."
+        )

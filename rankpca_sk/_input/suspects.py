@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .identifiers import about_identifiers
+from .imputed import about_imputed
 from .missing_codes import about_missing_codes
 from .table import Table
 from .totals import about_totals
@@ -18,6 +19,7 @@ def about_suspects(table: Table) -> tuple[str, ...]:
             *_about_categories(table),
             *about_missing_codes(table),
             *about_totals(table),
+            *about_imputed(table),
         )
 
 
@@ -25,6 +27,6 @@ def _about_categories(table: Table) -> Iterator[str]:
     if table.categorical:
         yield (
             f"X has categories in {table.columns.listed(table.categorical)}, and their codes are "
-            "analysed as measurements. Drop them from X, and pass them as y or clusters if they "
-            "group the rows. If the numbers are real amounts, convert them to float."
+            "analysed as measurements. Drop them, or pass them as y or clusters. If the numbers "
+            "are real amounts, convert them to float."
         )

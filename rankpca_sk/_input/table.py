@@ -1,21 +1,24 @@
 """Read whatever users pass as X into an array of numbers, or say why not."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from .._linalg import Array
 from .._wording import count
-from .arguments import MAX_COLUMNS, MAX_DIMENSION, check_option
+from .arguments import MAX_COLUMNS, MAX_DIMENSION, NAN_POLICIES, check_option
 from .cells import check_split, convert
 from .columns import Columns
 from .frames import column_labels, computed, library_of, numbers_at_once, row_index
 from .matching import check_as_in_fit, labels_seen, order_of_scores
+from .sparse import has_sparse_columns, is_scipy_sparse, made_dense
+
+_MIN_OBSERVED = 2  # cells in a row; one alone says nothing of how the columns go together
 
 
 @dataclass(frozen=True)
@@ -25,19 +28,47 @@ class Table:
     values: Array  # (n, p), of any real dtype
     eps: Array  # (p,), the relative precision in which each column came
     columns: Columns
-    complete: Array | None  # (n,) booleans, if some rows have missing values
+    complete: Array | None  # (n,) booleans that mark the rows used, unless all are
     index: Any = None  # pandas' labels for the rows
     categorical: tuple[int, ...] = ()  # the columns that came as categories
+    row_weights: Array | None = None  # (n_used,) with a mean of 1, unless all are equal
+    may_have_gaps: bool = False  # if not, the rows used are known to hold no NaN
+    can_keep: bool = True  # whether the estimator allows nan_policy="keep"
 
     @property
     def rows(self) -> Array:
-        """The rows without missing values."""
+        """The rows that are used. Under ``nan_policy="keep"`` they may hold NaN."""
         return self.values if self.complete is None else self.values[self.complete]
 
     @property
     def n_omitted(self) -> int:
-        """The number of rows with missing values."""
+        """The number of rows that are not used, for whatever reason."""
         return 0 if self.complete is None else int((~self.complete).sum())
+
+    @property
+    def n_used(self) -> int:
+        """The number of rows that are used."""
+        return len(self.values) - self.n_omitted
+
+    @cached_property
+    def gaps_by_column(self) -> Array:
+        """The number of missing cells (p,) in the rows used."""
+        if not self.may_have_gaps:
+            return np.zeros(len(self.columns), int)
+        missing = np.isnan(self.values)
+        if self.complete is not None:
+            missing = missing[self.complete]
+        return np.asarray(missing.sum(0))
+
+    @property
+    def n_gaps(self) -> int:
+        """The number of missing cells in the rows used."""
+        return int(self.gaps_by_column.sum()) if self.may_have_gaps else 0
+
+    @property
+    def advised_policy(self) -> str:
+        """The ``nan_policy`` that messages recommend for missing values."""
+        return "keep" if self.can_keep else "omit"
 
 
 def is_frame(X: Any) -> bool:
@@ -45,11 +76,21 @@ def is_frame(X: Any) -> bool:
     return hasattr(X, "columns") and hasattr(X, "dtypes") and hasattr(X, "to_numpy")
 
 
-def read_table(estimator: BaseEstimator, X: Any, nan_policy: str, reset: bool) -> Table:
+def read_table(
+    estimator: BaseEstimator,
+    X: Any,
+    nan_policy: str,
+    reset: bool,
+    *,
+    policies: Sequence[str] = NAN_POLICIES,
+) -> Table:
     """Read X, and set or check the estimator's number and names of columns."""
-    check_option("nan_policy", nan_policy, ("raise", "omit"))
+    check_option("nan_policy", nan_policy, policies)
     library = library_of(X)
     X = computed(X)
+    if is_scipy_sparse(X):
+        _check_size(X.shape, fitting=reset)  # before it takes any memory
+    X = made_dense(X)
     labels = column_labels(X)
     if labels is None or library == "numpy":
         X = _as_array(X)
@@ -67,15 +108,21 @@ def read_table(estimator: BaseEstimator, X: Any, nan_policy: str, reset: bool) -
         values, eps = numbers
     else:
         values, eps, categorical = convert(X, columns, library)
-    complete = _complete_rows(values, columns, nan_policy, reset)
-    return Table(values, eps, columns, complete, row_index(X), categorical)
+    table = Table(
+        values, eps, columns, None, row_index(X), categorical, can_keep="keep" in policies
+    )
+    if _is_finite(values):
+        return table
+    return _with_missing_values(table, nan_policy, fitting=reset)
 
 
 def read_scores(X: Any, names: Array, nan_policy: str) -> Array:
     """Read the scores (n, q) on the components that have these names."""
-    X = computed(X)
-    finite = "allow-nan" if nan_policy == "omit" else True
+    X = made_dense(computed(X))
+    finite = "allow-nan" if nan_policy in ("omit", "keep") else True
     labels = column_labels(X)
+    if has_sparse_columns(X):
+        X = X.to_numpy()
     scores: Array = check_array(
         _unmasked(X), dtype=np.float64, ensure_all_finite=finite, ensure_min_features=0
     )
@@ -86,6 +133,8 @@ def read_scores(X: Any, names: Array, nan_policy: str) -> Array:
 
 def hand_on(X: Any, table: Table, names_out: Array) -> Any:
     """Return X as a transformer that changes nothing should."""
+    if is_scipy_sparse(X):
+        return X
     if not is_frame(X):
         return X if isinstance(X, np.ndarray) else table.values
     # set_output renames in place whichever frame it gets, and that must not be the user's.
@@ -99,8 +148,6 @@ def _are_plain_names(labels: Sequence[Any]) -> bool:
 
 
 def _as_array(X: Any) -> Array:
-    if sparse.issparse(X):
-        raise TypeError("X is sparse, but dense data are required. Pass X.toarray().")
     if isinstance(X, list | tuple) and X and row_index(X[0]) is not None:
         _check_same_labels(X)
     try:
@@ -161,25 +208,45 @@ def _check_size(shape: tuple[int, ...], fitting: bool) -> None:
         )
 
 
-def _complete_rows(values: Array, columns: Columns, nan_policy: str, fitting: bool) -> Array | None:
+def _is_finite(values: Array) -> bool:
+    if values.dtype.kind != "f":
+        return True
     with np.errstate(over="ignore", invalid="ignore"):  # one pass clears nearly every table
-        if values.dtype.kind != "f" or np.isfinite(values.sum()) or np.isfinite(values).all():
-            return None
-    infinite = np.asarray(np.isinf(values).any(0))
+        return bool(np.isfinite(values.sum()) or np.isfinite(values).all())
+
+
+def _with_missing_values(table: Table, nan_policy: str, fitting: bool) -> Table:
+    """Return the table with the rows marked that the policy uses, or raise."""
+    columns = table.columns
+    infinite = np.asarray(np.isinf(table.values).any(0))
     if infinite.any():
         raise ValueError(
             f"X contains infinity in {columns.listed(infinite)}. Drop those rows, or "
-            "replace the values with NaN and set nan_policy='omit'."
+            f"replace the values with NaN and set nan_policy={table.advised_policy!r}."
         )
-    missing: Any = np.isnan(values)
-    complete: Array = ~missing.any(1)
+    missing: Any = np.isnan(table.values)
     empty = missing.all(0)
     if fitting and empty.any():
         raise ValueError(f"X contains only NaN in {columns.listed(empty)}. Drop empty columns.")
+    gaps_by_row = missing.sum(1)
     if nan_policy == "raise":
+        advice = "Set nan_policy='omit' to leave those rows out."
+        if table.can_keep:
+            advice = (
+                "Set nan_policy='keep' to use the observed cells of those rows, or "
+                "nan_policy='omit' to leave them out."
+            )
         raise ValueError(
             f"X contains NaN (missing values) in {columns.listed(missing.any(0))}, in "
-            f"{count(int((~complete).sum()), 'row')}. Set nan_policy='omit' to leave those "
-            "rows out, or impute them first."
+            f"{count(int(np.count_nonzero(gaps_by_row)), 'row')}. {advice}"
         )
-    return complete
+    if nan_policy == "omit":
+        return replace(table, complete=gaps_by_row == 0)
+    used = gaps_by_row <= max(len(columns) - _MIN_OBSERVED, 0)
+    if fitting and not used.any():
+        raise ValueError(
+            f"No row of X has {_MIN_OBSERVED} or more observed values, so nothing shows how the "
+            "columns go together. Put each observation's values in one row."
+        )
+    complete = None if used.all() else used
+    return replace(table, complete=complete, may_have_gaps=bool(gaps_by_row[used].any()))

@@ -55,7 +55,9 @@ def _adding_up(table: Table) -> int | None:
     else:
         columns = np.ascontiguousarray(values.T)
         rows = _largest(columns)
-    present = True if table.complete is None else ~np.isnan(columns)
+    present: Array | bool = True
+    if table.complete is not None or table.may_have_gaps:
+        present = ~np.isnan(columns)
     suspects = columns[:, rows].astype(np.float64)
     sums = columns.sum(1, np.float64, keepdims=True, where=present)
     adds_up = np.abs(sums - 2 * suspects) < _TOLERANCE * np.abs(suspects)

@@ -1,0 +1,87 @@
+"""Read sampling weights, and measure how uneven they are."""
+
+import numbers
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from .._linalg import Array
+from .._wording import count
+from .cells import is_missing
+from .per_row import one_per_row
+
+_ENOUGH_ROWS = 50  # an effective sample size from which moderately uneven weights do no harm
+
+
+def read_weights(given: Any, n_rows: int) -> Array:
+    """Return a float copy (n,) of ``sample_weight``: finite, not negative, and not all 0."""
+    entries, masked = one_per_row("sample_weight", "weight", given, n_rows)
+    weights = _as_floats(entries)
+    missing = masked | np.isnan(weights)
+    _refuse(missing, "NaN (missing weights)", "Give every row a weight; 0 leaves it out.")
+    _refuse(np.isinf(weights), "infinity", "Give finite weights.")
+    _refuse(weights < 0, "negative weights", "Give weights of 0 or more; 0 leaves a row out.")
+    if not weights.any():
+        raise ValueError("sample_weight is zero in every row. Give some rows a weight above zero.")
+    return weights
+
+
+def with_mean_one(weights: Array) -> Array | None:
+    """Return a copy of positive weights with a mean of 1, or None if they are all equal."""
+    if not len(weights) or weights.min() == weights.max():
+        return None
+    with np.errstate(under="ignore"):
+        relative = weights / weights.max()  # their sum may overflow
+        # A weight that underflows must stay positive, as its row is counted as used.
+        return np.asarray(np.maximum(relative / relative.mean(), np.finfo(np.float64).tiny))
+
+
+def effective_size(weights: Array) -> float:
+    """Return Kish's effective sample size, for weights with a mean of 1."""
+    with np.errstate(under="ignore"):
+        return float(len(weights) / np.square(weights).mean())
+
+
+def about_dominant_weights(weights: Array | None) -> Iterator[str]:
+    """Tell when weights with a mean of 1 leave the estimates to a small part of the rows."""
+    if weights is None:
+        return
+    n, effective = len(weights), effective_size(weights)
+    if effective < n / 10 or effective < min(n / 3, _ENOUGH_ROWS):
+        yield (
+            f"A few weights dominate: {count(n, 'row')} have an effective sample size of "
+            f"{effective:,.0f}, so p-values and confidence intervals may be off. Check "
+            "sample_weight, or trim the largest weights."
+        )
+
+
+def _as_floats(entries: Array) -> Array:
+    if entries.dtype.kind not in "biuf":
+        # numpy would read the text "1", and a date, as a number.
+        entries = np.array([_as_float(entry) for entry in entries])
+    with np.errstate(over="ignore"):
+        return entries.astype(np.float64)
+
+
+def _as_float(entry: Any) -> float:
+    if is_missing(entry):
+        return np.nan
+    is_real = isinstance(entry, numbers.Real | Decimal | np.bool_)
+    if not is_real or isinstance(entry, np.timedelta64):
+        raise ValueError(
+            f"sample_weight must hold real numbers, but has {entry!r:.60}. Convert it to float."
+        )
+    try:
+        return float(entry)
+    except OverflowError:
+        return np.inf
+
+
+def _refuse(faulty: Array, fault: str, remedy: str) -> None:
+    if faulty.any():
+        raise ValueError(
+            f"sample_weight contains {fault} in {count(int(faulty.sum()), 'row')}, first at "
+            f"position {faulty.argmax()}. {remedy}"
+        )
