@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import joblib
+import numba
 import numpy as np
 import pytest
 from common import sample
@@ -72,3 +73,61 @@ sys.modules["numba"] = None
 assert rp.RankPCA().fit(X).components_[0, 0] > 0.99
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def add_stop(number, first, stop):
+    return number + stop
+
+
+@pytest.fixture
+def restart(tmp_path, monkeypatch):
+    """Stand in for a new process, with a kernel that is quick to compile and a cache to spoil."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(compiled, "_run_chunks", add_stop)
+
+    def start():
+        monkeypatch.setattr(compiled, "_cached_kernel", compiled._compile(add_stop, cache=True))
+        monkeypatch.setattr(compiled, "_uncached_kernel", compiled._compile(add_stop))
+        kernel = compiled._kernel_for((2,))
+        assert kernel(2, 0, 3) == 5
+        return kernel
+
+    return start
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("size", [0, 40])
+def test_a_damaged_cache_is_written_anew(restart, tmp_path, pattern, size):
+    restart()
+    (path,) = tmp_path.rglob(pattern)
+    path.write_bytes(path.read_bytes()[:size])
+    assert not restart().stats.cache_hits
+    assert restart().stats.cache_hits
+
+
+@pytest.mark.parametrize("damaged", [False, True])
+def test_a_cache_that_cannot_be_written_is_done_without(restart, tmp_path, monkeypatch, damaged):
+    def refuse(*paths):
+        raise OSError("No space left on device")
+
+    if damaged:
+        restart()
+        next(tmp_path.rglob("*.nbi")).write_bytes(b"")
+    monkeypatch.setattr(os, "replace", refuse)  # the last step in saving each of numba's files
+    assert not restart().stats.cache_hits
+
+
+@pytest.mark.parametrize(
+    "before",
+    ["", "from rankpca_sk._fitting import compiled; compiled.n_threads = lambda: 2"],
+    ids=["numba not yet loaded", "with threads"],
+)
+def test_a_fit_while_python_exits(before):
+    script = f"""
+import atexit, rankpca_sk as rp
+{before}
+X = rp.datasets.make_elliptical(340_000, [3, 2, 1], random_state=0)
+atexit.register(lambda: print(rp.RankPCA().fit(X).components_[0, 0] > 0.99))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)
+    assert done.stdout.strip() == b"True", done.stderr

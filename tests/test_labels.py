@@ -3,6 +3,7 @@
 import datetime
 import enum
 import pickle
+from pathlib import PurePath
 
 import dask.dataframe as dd
 import numpy as np
@@ -16,6 +17,8 @@ from sklearn.decomposition import PCA
 from sklearn.frozen import FrozenEstimator
 
 from rankpca_sk import RankCommonAxisTest, RankEigenvectorTest, RankPCA, RankPCAWarning
+from rankpca_sk._input.groups import split_groups
+from rankpca_sk._input.table import read_table
 from rankpca_sk.covariance import TylerShape
 
 N = 120
@@ -231,3 +234,63 @@ def test_tied_loadings_have_the_same_signs_in_any_row_order():
     for _ in range(20):
         axes = RankPCA(standardize=True).fit(rng.permutation(X)).components_
         assert_array_equal(np.sign(axes), [[1, 1], [1, -1]])
+
+
+def grouped(y, clusters=None, policy="omit"):
+    return split_groups(read_table(RankPCA(), ROWS, policy, reset=True), y, clusters, policy)
+
+
+@pytest.mark.parametrize("other", ["Ward", "ward ", "\xa0ward", "ward\u202f", "\ufeffward"])
+@pytest.mark.parametrize("convert", [list, np.array, pd.Categorical, pl.Series, pa.array])
+def test_labels_that_differ_only_in_case_or_outer_spaces(other, convert):
+    table = grouped(convert(["ward", other, "home"] * 40))
+    (warning,) = table.warnings
+    assert repr(other) in warning
+    assert "'ward'" in warning
+    assert "home" not in warning
+    assert len(table.groups) == 3
+
+
+def test_many_clusters_that_are_spelled_in_two_ways():
+    clusters = [("north", f"{'sS'[row % 2]}{row // 6}") for row in range(N)]
+    with pytest.warns(RankPCAWarning, match="Labels in clusters.*40 labels, not 20") as caught:
+        RankPCA().fit(ROWS, clusters=clusters)
+    assert len(str(caught[0].message).split()) <= 45
+
+
+@pytest.mark.parametrize("convert", [list, np.array, pd.Series, pl.Series, pa.array])
+@pytest.mark.parametrize("policy", ["omit", "keep"])
+def test_blank_text_is_a_missing_label(convert, policy):
+    y = convert(["", " ", "\xa0\t", *"ab" * 58, "a"])
+    table = grouped(y, policy=policy)
+    assert (table.plain_names, table.n_omitted, table.warnings) == (("a", "b"), 3, ())
+    with pytest.raises(ValueError, match=r"blank text.*3 rows"):
+        grouped(y, policy="raise")
+
+
+@pytest.mark.parametrize("labels", [LONG, (2**60 + GROUPS).tolist()], ids=["gaps", "no gaps"])
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda x: pd.DataFrame({"id": pd.array(x, "Int64")}),
+        lambda x: pd.DataFrame({"id": pd.array(x, "int64[pyarrow]")}),
+        lambda x: pd.DataFrame({"id": pd.Categorical(pd.array(x, "Int64"))}),
+        lambda x: dd.from_pandas(pd.DataFrame({"id": pd.array(x, "Int64")}), npartitions=2),
+        lambda x: pl.DataFrame({"id": x}),
+        lambda x: pl.DataFrame({"id": x}).cast(pl.Int128),
+        lambda x: pa.table({"id": x}),
+        lambda x: pa.record_batch({"id": x}),
+        lambda x: pa.table({"id": pa.array(x).dictionary_encode()}),
+        lambda x: [[label] for label in x],
+    ],
+)
+def test_long_integers_in_a_frame_of_one_column(labels, convert):
+    table = grouped(convert(labels), convert(labels))
+    assert table.labels.tolist() == [2**60, 2**60 + 1]
+    assert table.notes == ("The rows are in 2 clusters.",)
+
+
+def test_plain_names_come_from_the_labels():
+    assert grouped(['"a"', "it's\\"] * 60).plain_names == ('"a"', "it's\\")
+    assert grouped([PurePath("'tis"), PurePath("x")] * 60).plain_names == ("'tis", "x")
+    assert grouped(GROUPS.astype("M8[D]")).plain_names == ("1970-01-01", "1970-01-02")

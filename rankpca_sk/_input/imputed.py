@@ -19,7 +19,7 @@ _MOST_SCREENED = 2000  # columns
 _MOST_EXAMINED = 100  # columns
 _FIRST_READ = 2**18  # values, or two columns, after which a search that found nothing ends
 _MIN_REPEATS = 3
-_MIN_DISTINCT = 12  # with fewer values, as in ratings, one may well stand out
+_COLUMNS_PER_FLUKE = 40  # among so many with ties, one may peak at its median by luck
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,8 @@ def about_imputed(table: Table) -> Iterator[str]:
 def _filled_columns(table: Table) -> list[int]:
     n = len(table.values)
     rows = spread_rows(n, _SCREENED_ROWS)
-    found = (_suspect(j, table.values[rows, j], n) for j in _with_repeats(table, rows))
+    tied = _with_repeats(table, rows)
+    found = (_suspect(j, table.values[rows, j], n) for j in tied)
     suspects = sorted(filter(None, found), key=lambda suspect: not suspect.stands_out)
     means: list[int] = []
     medians: list[int] = []
@@ -62,7 +63,7 @@ def _filled_columns(table: Table) -> list[int]:
         elif suspect.stands_out:
             n_other_peaks += 1
     # Where peaks are usual, as with "no change", some are medians by luck.
-    if len(medians) <= n_other_peaks:
+    if len(medians) <= n_other_peaks + len(tied) // _COLUMNS_PER_FLUKE:
         medians = []
     return sorted(means + medians)
 
@@ -87,11 +88,10 @@ def _count_ties(block: Array) -> Array:
 def _suspect(column: int, sample: Array, n_rows: int) -> _Suspect | None:
     sample = sample.astype(np.float64)
     distinct, counts = np.unique(sample, return_counts=True)
-    if len(distinct) < 3 or _is_symmetric(distinct, counts):
-        return None  # a flag, or a factor in a designed experiment
+    if len(distinct) < 3:
+        return None
     mode = int(counts.argmax())
-    stands_out = len(distinct) >= _MIN_DISTINCT and counts[mode] >= 2 * np.sort(counts)[-2] + 2
-    if stands_out and 0 < mode < len(distinct) - 1:
+    if _stands_out(counts, mode):
         beside = np.delete(counts, mode)[max(mode - 2, 0) : mode + 2].max()
         # In a sample, a value that is seen once need not stand for several.
         usual_ties = 1 + (beside - 1) * n_rows / len(sample)
@@ -104,7 +104,16 @@ def _suspect(column: int, sample: Array, n_rows: int) -> _Suspect | None:
     return _Suspect(column, values, False) if len(values) else None
 
 
-def _is_symmetric(distinct: Array, counts: Array) -> bool:
+def _stands_out(counts: Array, mode: int) -> bool:
+    """Tell whether an inner value is far more frequent than any other, in a fine column."""
+    others = np.delete(counts, mode)
+    # In a coarse column, such as ratings or years of school, a peak at the median is natural.
+    is_fine = others.max() <= others.sum() / 10
+    return bool(is_fine and 0 < mode < len(others) and counts[mode] >= 2 * others.max() + 2)
+
+
+def _is_symmetric(column: Array) -> bool:
+    distinct, counts = np.unique(column, return_counts=True)
     if not np.array_equal(counts, counts[::-1]):
         return False
     steps = np.diff(distinct)
@@ -129,7 +138,9 @@ def _holds_mean(column: Array, values: Array, eps: float) -> bool:
     """Tell whether one of the values is the mean, which filling with it leaves as it was."""
     mean, spread = _mean_and_spread(column)
     rounding = 100 * eps * (abs(mean) + spread)
-    return bool(np.abs(values - mean).min() < np.clip(rounding, 1e-6 * spread, 1e-3 * spread))
+    tolerance = np.clip(rounding, 1e-6 * spread, 1e-3 * spread)
+    # A factor in a designed experiment is symmetric about its repeated centre points.
+    return bool(np.abs(values - mean).min() < tolerance) and not _is_symmetric(column)
 
 
 def _holds_median(column: Array, suspect: _Suspect) -> bool:
@@ -138,4 +149,4 @@ def _holds_median(column: Array, suspect: _Suspect) -> bool:
     if value == 0:
         return False  # a real value far more often than a filling
     imbalance = np.count_nonzero(column < value) - np.count_nonzero(column > value)
-    return bool(abs(imbalance) < suspect.usual_ties)
+    return bool(abs(imbalance) < suspect.usual_ties) and not _is_symmetric(column)
