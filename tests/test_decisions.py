@@ -115,10 +115,7 @@ def test_a_share_is_rejected_beyond_the_critical_value(estimator, alternative, c
     assert_agreement(fitted(estimator, calibration), shares(alternative))
 
 
-@each_calibration
-@pytest.mark.parametrize(
-    ("estimator", "hypotheses"), OTHER_TESTS, ids=[repr(test) for test, _ in OTHER_TESTS]
-)
+@pytest.mark.parametrize(("estimator", "hypotheses", "calibration"), list(pairs(OTHER_TESTS)))
 def test_an_equality_is_rejected_beyond_the_critical_value(estimator, hypotheses, calibration):
     assert_agreement(fitted(estimator, calibration), hypotheses)
 

@@ -47,7 +47,7 @@ def test_each_format_opens_whole(number):
             assert fit.distances(TABLES[record["table"]]).flagged.mean() < 0.25
         if "result" in record:
             result = pickle.loads(pickle.dumps(record["result"]))
-            assert result.to_dict() == record["fields"]
+            assert {name: result.to_dict()[name] for name in record["fields"]} == record["fields"]
             assert "Verdict" in result.summary() and "Verdict" in result._repr_html_()
             if record["power"] is not None:
                 assert result.power(0.05) == pytest.approx(record["power"])

@@ -16,7 +16,7 @@ from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.limits import Statistic
-from .._input.arguments import CalibrationName, NanPolicy, RandomState, check_fraction
+from .._input.arguments import CalibrationName, NanPolicy, RandomState, ScatterName, check_fraction
 from .._input.groups import GroupedTable, one_sample
 from .._input.table import hand_on
 from .._results.diagnostics import diagnose
@@ -38,11 +38,11 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
     """A test: a subclass states its hypothesis, and its weights if they are not ranks."""
 
     _hypothesis_arguments: tuple[str, ...] = ()  # those that ``test`` can change
-    _uses_ranks = True
 
     def __init__(
         self,
         *,
+        scatter: ScatterName = "auto",
         score_function: _ScoreLike | None = "vdw",
         location_estimator: Any = None,
         shape_estimator: Any = None,
@@ -55,6 +55,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         verbose: int = 0,
     ) -> None:
         if self._uses_ranks:
+            self.scatter = scatter
             self.score_function = score_function
         self.location_estimator = location_estimator
         self.shape_estimator = shape_estimator
@@ -70,7 +71,9 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
     def _hypothesis(self, setting: Setting, params: Params) -> Hypothesis:
         """Check and return the hypothesis that ``params`` state."""
 
-    def fit(self: _Test, X: Any, y: Any = None, clusters: Any = None) -> _Test:
+    def fit(
+        self: _Test, X: Any, y: Any = None, clusters: Any = None, sample_weight: Any = None
+    ) -> _Test:
         """Check the hypothesis, and estimate the centre and shape.
 
         Parameters
@@ -82,13 +85,16 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         clusters : array-like of shape (n_samples,), default=None
             The patient, firm or site of each row, as labels of any type. Rows with one label
             may depend on each other.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Sampling weights, as in a survey: how much of the population each row stands for.
+            They are not counts, so their scale does not matter. A weight of 0 drops its row.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        self._fit(one_sample(self._start_fit(X), clusters, self.nan_policy))
+        self._fit(one_sample(self._start_fit(X), clusters, self.nan_policy, sample_weight))
         return self
 
     def _fit(self, table: GroupedTable) -> None:
@@ -137,6 +143,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
             alternative_hypothesis=alternative,
             diagnostics=diagnose(claim, calibration, statistic, alpha, intervals),
             n_omitted=model.n_omitted,
+            scatter=model.setting.scatter if self._uses_ranks else None,
             notes=(*claim.notes(fits, statistic), *remarks.notes),
             warnings=remarks.warnings,
         )
@@ -222,7 +229,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         """Return the efficacy under a law, and the factor by which χ² is too large."""
         return max(score_efficacy(score, law, k) for score in _candidates(self.score_function)), 1.0
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Estimate the test's efficacy on these rows, to choose a score by.
 
         It looks only at distances from the fitted centre. Unlike a choice by p-value,
@@ -234,13 +241,16 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
             Rows, usually held out.
         y : None
             Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Sampling weights, as in a survey: how much of the population each row stands for.
+            They are not counts, so their scale does not matter. A weight of 0 drops its row.
 
         Returns
         -------
         float
             What a row is worth: 1 for the best test on normal data.
         """
-        return self._efficacy_on(X)
+        return self._efficacy_on(X, sample_weight)
 
     def transform(self, X: Any) -> Any:
         """Hand X on unchanged, so that the test can sit inside a pipeline.

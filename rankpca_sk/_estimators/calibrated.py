@@ -4,9 +4,10 @@ import inspect
 from collections.abc import Sequence
 from copy import deepcopy
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._calibration.base import CalibrationOptions
@@ -17,12 +18,14 @@ from .._fitting.fit import Fit
 from .._fitting.options import FitOptions, Params
 from .._fitting.setting import Setting
 from .._fitting.spectrum import Spectrum
-from .._input.groups import GroupedTable
+from .._input.arguments import NAN_POLICIES
+from .._input.groups import GroupedTable, one_sample
 from .._linalg import Array, flip_signs
 from .._results.cautions import about_fit
 from .._results.models import FittedModel
 from .._storage.formats import State
 from .._storage.models import restore_model, store_model
+from .._values import Value
 from .table_estimator import TableEstimator, read_new_rows
 
 
@@ -30,8 +33,18 @@ class CalibratedEstimator(TableEstimator):
     """An estimator whose fit ends in a :class:`FittedModel`."""
 
     _model: FittedModel
+    _uses_ranks = True  # if so, it has the arguments scatter and score_function
+    _nan_policies = NAN_POLICIES
+    # A search hands the weights that fit takes on to score too.
+    __metadata_request__score: ClassVar = {"sample_weight": True}
 
-    _forgotten = (*TableEstimator._forgotten, "components_", "explained_variance_ratio_", "_model")
+    _forgotten = (
+        *TableEstimator._forgotten,
+        "components_",
+        "explained_variance_ratio_",
+        "scatter_",
+        "_model",
+    )
     _private = (*TableEstimator._private, "_model")
 
     # What a subclass decides.
@@ -64,8 +77,10 @@ class CalibratedEstimator(TableEstimator):
         """Fit and calibrate. The model's remarks leave out the table's own warnings."""
         # Later changes to the arguments, or to arrays in them, must not reach this fit.
         params = self._arguments()
-        for name in {"direction", "location_estimator"} & params.keys():
+        for name in {"direction", "location_estimator", "shape_estimator"} & params.keys():
             params[name] = deepcopy(params[name])
+        for name in {"score_function", "law"} & params.keys():
+            params[name] = clone(params[name]) if isinstance(params[name], Value) else params[name]
         fit_options, options = self._fit_options(params), self._calibration_options(params)
         clustered = table.clusters is not None
         check_clusters(table)
@@ -89,6 +104,8 @@ class CalibratedEstimator(TableEstimator):
         self.explained_variance_ratio_ = self._by_group([x.shares[0, :n_axes] for x in spectra])
         if not model.setting.high_dimensional:
             self.shape_ = self._shapes()
+        if self._uses_ranks:
+            self.scatter_ = model.setting.scatter
         if fits[0].score is not None:
             self.score_function_ = self._by_group([fit.score for fit in fits])
         if "location_estimator" in fits[0].plugins:
@@ -119,10 +136,12 @@ class CalibratedEstimator(TableEstimator):
         check_is_fitted(self)
         return self._model
 
-    def _efficacy_on(self, X: Any) -> float:
+    def _efficacy_on(self, X: Any, sample_weight: Any) -> float:
         """Return one sample's efficacy on other rows, under the centre and shape fitted."""
         table = read_new_rows(self, X)
-        return self._model.fitted.groups[0].on(table).efficacy
+        if sample_weight is not None:
+            (table,) = one_sample(table, None, self.nan_policy, sample_weight).groups
+        return self._model.fitted.groups[0].efficacy_on(table)
 
     def _store(self) -> State:
         stored = super()._store()

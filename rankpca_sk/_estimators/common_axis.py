@@ -5,7 +5,7 @@ from typing import Any
 from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.common_axis import CommonAxis
-from .._input.arguments import CalibrationName, NanPolicy, RandomState
+from .._input.arguments import CalibrationName, NanPolicy, RandomState, ScatterName
 from .._results.estimates import group_loadings
 from .._results.interval import ConfidenceInterval
 from ..scores import _ScoreLike
@@ -25,6 +25,10 @@ class RankCommonAxisTest(GroupedTest):
         Which axis, counted from 0. Negative values count from the end.
     check_order : bool, default=True
         Also reject when the direction is an axis, but not the one named.
+    scatter : {"auto", "signed-rank", "pairwise", "covariance"}, default="auto"
+        The matrix whose principal axes are studied: the paper's robust shape, the robust
+        shape of the differences between rows, or ordinary PCA's covariance. ``"auto"`` takes
+        the first, and the second where skewed or binary columns would mislead it.
     score_function : str, Score or callable, default="vdw"
         ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
         of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
@@ -45,8 +49,8 @@ class RankCommonAxisTest(GroupedTest):
         ``clusters`` or a regularized shape, and otherwise asymptotic.
     n_resamples : int, default=999
         The size of the bootstrap.
-    nan_policy : {"raise", "omit"}, default="raise"
-        Whether to refuse rows with missing values, or leave them out.
+    nan_policy : {"raise", "omit", "keep"}, default="raise"
+        Whether to refuse rows with missing values, leave them out, or use their observed cells.
     n_jobs : int, default=None
         Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None
@@ -68,6 +72,8 @@ class RankCommonAxisTest(GroupedTest):
         Their shares.
     score_function_ : list of Score
         Each group's score.
+    scatter_ : {"signed-rank", "pairwise", "covariance"}
+        The matrix that was used. The regularized shape counts as signed-rank.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -101,6 +107,7 @@ class RankCommonAxisTest(GroupedTest):
         component: int = 0,
         *,
         check_order: bool = True,
+        scatter: ScatterName = "auto",
         score_function: _ScoreLike = "vdw",
         location_estimator: Any = None,
         shape_estimator: Any = None,
@@ -115,6 +122,7 @@ class RankCommonAxisTest(GroupedTest):
         self.component = component
         self.check_order = check_order
         super().__init__(
+            scatter=scatter,
             score_function=score_function,
             location_estimator=location_estimator,
             shape_estimator=shape_estimator,

@@ -5,7 +5,7 @@ from typing import Any
 from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.common_share import CommonShare
-from .._input.arguments import CalibrationName, NanPolicy, RandomState
+from .._input.arguments import CalibrationName, NanPolicy, RandomState, ScatterName
 from .._results.estimates import group_shares
 from .._results.interval import ConfidenceInterval
 from ..scores import _ScoreLike
@@ -24,6 +24,10 @@ class RankCommonShareTest(GroupedTest):
         How many leading axes.
     bias_correction : bool, default=True
         Allow for the upward bias of the leading sample eigenvalues.
+    scatter : {"auto", "signed-rank", "pairwise", "covariance"}, default="auto"
+        The matrix whose principal axes are studied: the paper's robust shape, the robust
+        shape of the differences between rows, or ordinary PCA's covariance. ``"auto"`` takes
+        the first, and the second where skewed or binary columns would mislead it.
     score_function : str, Score or callable, default="vdw"
         ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
         of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
@@ -44,8 +48,8 @@ class RankCommonShareTest(GroupedTest):
         ``clusters`` or a regularized shape, and otherwise asymptotic.
     n_resamples : int, default=999
         The size of the bootstrap.
-    nan_policy : {"raise", "omit"}, default="raise"
-        Whether to refuse rows with missing values, or leave them out.
+    nan_policy : {"raise", "omit", "keep"}, default="raise"
+        Whether to refuse rows with missing values, leave them out, or use their observed cells.
     n_jobs : int, default=None
         Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None
@@ -67,6 +71,8 @@ class RankCommonShareTest(GroupedTest):
         Their shares.
     score_function_ : list of Score
         Each group's score.
+    scatter_ : {"signed-rank", "pairwise", "covariance"}
+        The matrix that was used. The regularized shape counts as signed-rank.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -100,6 +106,7 @@ class RankCommonShareTest(GroupedTest):
         n_components: int = 1,
         *,
         bias_correction: bool = True,
+        scatter: ScatterName = "auto",
         score_function: _ScoreLike = "vdw",
         location_estimator: Any = None,
         shape_estimator: Any = None,
@@ -114,6 +121,7 @@ class RankCommonShareTest(GroupedTest):
         self.n_components = n_components
         self.bias_correction = bias_correction
         super().__init__(
+            scatter=scatter,
             score_function=score_function,
             location_estimator=location_estimator,
             shape_estimator=shape_estimator,

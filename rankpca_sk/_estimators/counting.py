@@ -11,6 +11,7 @@ from .._fitting.setting import Setting
 from .._hypotheses.sphericity import Sphericity
 from .._input.arguments import check_fraction, check_integer, draw_seed
 from .._input.groups import GroupedTable
+from .._linalg import Array
 
 
 def check_n_components(asked: Any, setting: Setting) -> None:
@@ -50,14 +51,19 @@ def count_by_test(calibration: Calibration, alpha: float) -> int:
     return next((q for q, pvalue in enumerate(pvalues) if pvalue > alpha), setting.k - 1)
 
 
+def dependent_units(table: GroupedTable, calibration: Calibration) -> Array | None:
+    """Return each row's cluster or block (n,), or None for independent rows."""
+    if calibration.is_for_series and calibration.folds is not None:
+        return calibration.folds.of_rows[0]
+    return None if table.clusters is None else table.clusters[0]
+
+
 def count_by_flips(
     table: GroupedTable, calibration: Calibration, alpha: float, random_state: Any
 ) -> ParallelAnalysis:
     """Run parallel analysis. Rows that may depend on each other flip together."""
     fitted, options = calibration.fitted, calibration.options
-    units = None if table.clusters is None else table.clusters[0]
-    if calibration.is_for_series and calibration.folds is not None:
-        units = calibration.folds.of_rows[0]
+    units = dependent_units(table, calibration)
     found = parallel_analysis(
         table.groups[0],
         fitted.groups[0].score,

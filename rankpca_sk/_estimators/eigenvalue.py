@@ -5,7 +5,7 @@ from typing import Any, Literal
 from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.share import Share
-from .._input.arguments import Alternative, CalibrationName, NanPolicy, RandomState
+from .._input.arguments import Alternative, CalibrationName, NanPolicy, RandomState, ScatterName
 from .._results.estimates import share_interval
 from .._results.interval import ConfidenceInterval
 from ..scores import _ScoreLike
@@ -32,6 +32,10 @@ class RankEigenvalueTest(BaseTest):
         make one negative, which is an error. The jackknife needs no constraint.
     bias_correction : bool, default=True
         Allow for the upward bias of the leading sample eigenvalues.
+    scatter : {"auto", "signed-rank", "pairwise", "covariance"}, default="auto"
+        The matrix whose principal axes are studied: the paper's robust shape, the robust
+        shape of the differences between rows, or ordinary PCA's covariance. ``"auto"`` takes
+        the first, and the second where skewed or binary columns would mislead it.
     score_function : str, Score or callable, default="vdw"
         ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
         of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
@@ -52,8 +56,8 @@ class RankEigenvalueTest(BaseTest):
         ``clusters`` or a regularized shape, and otherwise asymptotic.
     n_resamples : int, default=999
         The size of the bootstrap.
-    nan_policy : {"raise", "omit"}, default="raise"
-        Whether to refuse rows with missing values, or leave them out.
+    nan_policy : {"raise", "omit", "keep"}, default="raise"
+        Whether to refuse rows with missing values, leave them out, or use their observed cells.
     n_jobs : int, default=None
         Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None
@@ -73,6 +77,8 @@ class RankEigenvalueTest(BaseTest):
         ``n_axes`` smaller than ``n_features``.
     explained_variance_ratio_ : ndarray of shape (n_axes,)
         Each axis' share.
+    scatter_ : {"signed-rank", "pairwise", "covariance"}
+        The matrix that was used. The regularized shape counts as signed-rank.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -117,6 +123,7 @@ class RankEigenvalueTest(BaseTest):
         alternative: Alternative = "greater",
         constraint: Literal["rescale", "projection"] = "rescale",
         bias_correction: bool = True,
+        scatter: ScatterName = "auto",
         score_function: _ScoreLike = "vdw",
         location_estimator: Any = None,
         shape_estimator: Any = None,
@@ -134,6 +141,7 @@ class RankEigenvalueTest(BaseTest):
         self.constraint = constraint
         self.bias_correction = bias_correction
         super().__init__(
+            scatter=scatter,
             score_function=score_function,
             location_estimator=location_estimator,
             shape_estimator=shape_estimator,

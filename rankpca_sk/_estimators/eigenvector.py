@@ -5,7 +5,7 @@ from typing import Any, Literal
 from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.axis import Axis
-from .._input.arguments import CalibrationName, NanPolicy, RandomState
+from .._input.arguments import CalibrationName, NanPolicy, RandomState, ScatterName
 from .._results.estimates import angle_interval
 from .._results.interval import ConfidenceInterval
 from ..scores import _ScoreLike
@@ -34,6 +34,10 @@ class RankEigenvectorTest(BaseTest):
         all power far from it. The jackknife needs no constraint.
     check_order : bool, default=True
         Also reject when the direction is an axis, but not the one named.
+    scatter : {"auto", "signed-rank", "pairwise", "covariance"}, default="auto"
+        The matrix whose principal axes are studied: the paper's robust shape, the robust
+        shape of the differences between rows, or ordinary PCA's covariance. ``"auto"`` takes
+        the first, and the second where skewed or binary columns would mislead it.
     score_function : str, Score or callable, default="vdw"
         ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
         of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
@@ -54,8 +58,8 @@ class RankEigenvectorTest(BaseTest):
         ``clusters`` or a regularized shape, and otherwise asymptotic.
     n_resamples : int, default=999
         The size of the bootstrap.
-    nan_policy : {"raise", "omit"}, default="raise"
-        Whether to refuse rows with missing values, or leave them out.
+    nan_policy : {"raise", "omit", "keep"}, default="raise"
+        Whether to refuse rows with missing values, leave them out, or use their observed cells.
     n_jobs : int, default=None
         Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None
@@ -75,6 +79,8 @@ class RankEigenvectorTest(BaseTest):
         ``n_axes`` smaller than ``n_features``.
     explained_variance_ratio_ : ndarray of shape (n_axes,)
         Each axis' share.
+    scatter_ : {"signed-rank", "pairwise", "covariance"}
+        The matrix that was used. The regularized shape counts as signed-rank.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -115,6 +121,7 @@ class RankEigenvectorTest(BaseTest):
         *,
         constraint: Literal["block", "gram-schmidt"] = "block",
         check_order: bool = True,
+        scatter: ScatterName = "auto",
         score_function: _ScoreLike = "vdw",
         location_estimator: Any = None,
         shape_estimator: Any = None,
@@ -131,6 +138,7 @@ class RankEigenvectorTest(BaseTest):
         self.constraint = constraint
         self.check_order = check_order
         super().__init__(
+            scatter=scatter,
             score_function=score_function,
             location_estimator=location_estimator,
             shape_estimator=shape_estimator,

@@ -30,7 +30,9 @@ class GroupedTest(BaseTest):
         tags.target_tags.required = True
         return tags
 
-    def fit(self: _Test, X: Any, y: Any = None, clusters: Any = None) -> _Test:
+    def fit(
+        self: _Test, X: Any, y: Any = None, clusters: Any = None, sample_weight: Any = None
+    ) -> _Test:
         """Estimate each group's centre and shape.
 
         Parameters
@@ -42,6 +44,9 @@ class GroupedTest(BaseTest):
         clusters : array-like of shape (n_samples,), default=None
             The patient, firm or site of each row, as labels of any type. Rows with one label
             may depend on each other.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Sampling weights, as in a survey: how much of the population each row stands for.
+            They are not counts, so their scale does not matter. A weight of 0 drops its row.
 
         Returns
         -------
@@ -50,7 +55,7 @@ class GroupedTest(BaseTest):
         """
         whole = self._start_fit(X)
         check_size(whole)
-        table = split_groups(whole, y, clusters, self.nan_policy)
+        table = split_groups(whole, y, clusters, self.nan_policy, sample_weight=sample_weight)
         if len(table.groups) < 2:
             raise ValueError("y has only one class: at least 2 groups are needed.")
         assert table.labels is not None
@@ -77,7 +82,7 @@ class GroupedTest(BaseTest):
         super()._restore(stored)
         self._refusal = stored.get("refusal")
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Estimate the test's efficacy on these rows, averaged over the groups.
 
         Parameters
@@ -86,13 +91,16 @@ class GroupedTest(BaseTest):
             Rows, usually held out.
         y : array-like of shape (n_samples,)
             Their groups, among those seen in ``fit``.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Sampling weights, as in a survey: how much of the population each row stands for.
+            They are not counts, so their scale does not matter. A weight of 0 drops its row.
 
         Returns
         -------
         float
             What a row is worth.
         """
-        table = split_groups(read_new_rows(self, X), y, None, self.nan_policy, fitting=False)
+        table = split_groups(read_new_rows(self, X), y, None, self.nan_policy, False, sample_weight)
         model = self._fitted_model()
         warn(table.warnings)
         assert table.labels is not None
@@ -104,7 +112,7 @@ class GroupedTest(BaseTest):
             with naming_group(table.names, g):
                 if label not in fits:
                     raise ValueError("fit did not see this label.")
-                efficacies.append(fits[label].on(group).efficacy)
+                efficacies.append(fits[label].efficacy_on(group))
         return float(np.average(efficacies, weights=[len(group.rows) for group in table.groups]))
 
 

@@ -112,6 +112,8 @@ class ParametricTest(AxisOrShareTest):
     True
     """
 
+    _nan_policies = ("raise", "omit")
+
     def __init__(
         self,
         hypothesis: Literal["eigenvector", "eigenvalue"] = "eigenvector",
@@ -156,6 +158,26 @@ class ParametricTest(AxisOrShareTest):
             random_state=random_state,
             verbose=verbose,
         )
+
+    def fit(self, X: Any, y: Any = None, clusters: Any = None) -> "ParametricTest":  # type: ignore[override]
+        """Check the hypothesis, and estimate the centre and shape.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows.
+        y : None
+            Ignored.
+        clusters : array-like of shape (n_samples,), default=None
+            The patient, firm or site of each row, as labels of any type. Rows with one label
+            may depend on each other.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return super().fit(X, y, clusters)
 
     def _hypothesis(self, setting: Setting, params: Params) -> Hypothesis:
         constraint = params["constraint"]

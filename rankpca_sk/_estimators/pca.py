@@ -13,7 +13,7 @@ from .._fitting.projection import Projection
 from .._fitting.setting import Setting
 from .._fitting.spectrum import Spectrum
 from .._hypotheses.axis_statistics import axis_energy
-from .._input.arguments import NanPolicy, RandomState, check_flag, check_fraction
+from .._input.arguments import NanPolicy, RandomState, ScatterName, check_flag, check_fraction
 from .._input.groups import GroupedTable, one_sample
 from .._linalg import Array
 from .._results.interval import ConfidenceInterval
@@ -22,7 +22,13 @@ from .._results.pca_summary import pca_summary
 from .._wording import Remarks, warn
 from ..scores import _ScoreLike
 from .calibrated import CalibratedEstimator, way_to_regularize
-from .counting import check_n_components, count_by_flips, count_by_size, count_by_test
+from .counting import (
+    check_n_components,
+    count_by_flips,
+    count_by_size,
+    count_by_test,
+    dependent_units,
+)
 from .pca_transformer import PCATransformer
 
 
@@ -43,6 +49,10 @@ class RankPCA(PCATransformer):
         by :class:`RankSphericityTest`. Either can keep none.
     whiten : bool, default=False
         Divide the scores by the square root of ``explained_variance_``.
+    scatter : {"auto", "signed-rank", "pairwise", "covariance"}, default="auto"
+        The matrix whose principal axes are studied: the paper's robust shape, the robust
+        shape of the differences between rows, or ordinary PCA's covariance. ``"auto"`` takes
+        the first, and the second where skewed or binary columns would mislead it.
     score_function : str, Score or callable, default="vdw"
         ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
         of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
@@ -60,8 +70,8 @@ class RankPCA(PCATransformer):
     calibration : {"auto", "asymptotic", "jackknife", "block-jackknife"}, default="auto"
         Where standard errors come from, as in the tests. The jackknife keeps the rows,
         and refits only when an error or an interval is first read.
-    nan_policy : {"raise", "omit"}, default="raise"
-        Whether to refuse rows with missing values, or leave them out.
+    nan_policy : {"raise", "omit", "keep"}, default="raise"
+        Whether to refuse rows with missing values, leave them out, or use their observed cells.
     n_jobs : int, default=None
         Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None
@@ -99,6 +109,8 @@ class RankPCA(PCATransformer):
         only when it is read.
     score_function_ : Score
         The score in use; for ``"adaptive"``, the one chosen.
+    scatter_ : {"signed-rank", "pairwise", "covariance"}
+        The matrix that was used. The regularized shape counts as signed-rank.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -146,6 +158,7 @@ class RankPCA(PCATransformer):
         n_components: int | float | Literal["parallel", "test"] | None = None,
         *,
         whiten: bool = False,
+        scatter: ScatterName = "auto",
         score_function: _ScoreLike = "vdw",
         standardize: bool = False,
         alpha: float = 0.05,
@@ -159,6 +172,7 @@ class RankPCA(PCATransformer):
     ) -> None:
         self.n_components = n_components
         self.whiten = whiten
+        self.scatter = scatter
         self.score_function = score_function
         self.standardize = standardize
         self.alpha = alpha
@@ -170,7 +184,9 @@ class RankPCA(PCATransformer):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, clusters: Any = None) -> "RankPCA":
+    def fit(
+        self, X: Any, y: Any = None, clusters: Any = None, sample_weight: Any = None
+    ) -> "RankPCA":
         """Estimate the axes.
 
         Parameters
@@ -182,20 +198,25 @@ class RankPCA(PCATransformer):
         clusters : array-like of shape (n_samples,), default=None
             The patient, firm or site of each row, as labels of any type. Rows with one label
             may depend on each other.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Sampling weights, as in a survey: how much of the population each row stands for.
+            They are not counts, so their scale does not matter. A weight of 0 drops its row.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        table = one_sample(self._start_fit(X), clusters, self.nan_policy)
+        table = one_sample(self._start_fit(X), clusters, self.nan_policy, sample_weight)
         check_flag("whiten", self.whiten)
         alpha = check_fraction("alpha", self.alpha)
         model = self._fit_model(table)
         (fit,), (group,) = model.fitted.groups, table.groups
         n_kept, parallel = self._count(table, model, alpha)
         sizes = fit.sizes()
-        projection = Projection.of(fit, sizes, n_kept, group.rows)
+        projection = Projection.of(
+            fit, sizes, n_kept, group, dependent_units(table, model.calibration)
+        )
         remarks, interval_remarks = self._sort_remarks(table, model)
         pca = FittedPCA(
             calibration=model.calibration.without_needless_rows(),
@@ -263,7 +284,7 @@ class RankPCA(PCATransformer):
         each = [errors.loadings(j) for j in range(self.n_components_)]
         return np.reshape(each, self.components_.shape)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Estimate the efficacy of ``score_function`` on these rows.
 
         Unlike ``PCA.score`` it is no likelihood, and does not depend on ``n_components``.
@@ -275,13 +296,16 @@ class RankPCA(PCATransformer):
             Rows, usually held out.
         y : None
             Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Sampling weights, as in a survey: how much of the population each row stands for.
+            They are not counts, so their scale does not matter. A weight of 0 drops its row.
 
         Returns
         -------
         float
             What a row is worth: 1 for ordinary PCA on normal data.
         """
-        return self._efficacy_on(X)
+        return self._efficacy_on(X, sample_weight)
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Return an interval for each loading in ``components_``.

@@ -126,8 +126,8 @@ class PseudoGaussianTest(AxisOrShareTest):
         ``clusters`` or a regularized shape, and otherwise asymptotic.
     n_resamples : int, default=999
         The size of the bootstrap.
-    nan_policy : {"raise", "omit"}, default="raise"
-        Whether to refuse rows with missing values, or leave them out.
+    nan_policy : {"raise", "omit", "keep"}, default="raise"
+        Whether to refuse rows with missing values, leave them out, or use their observed cells.
     n_jobs : int, default=None
         Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None

@@ -5,7 +5,7 @@ from typing import Any
 from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.sphericity import Sphericity
-from .._input.arguments import CalibrationName, NanPolicy, RandomState
+from .._input.arguments import CalibrationName, NanPolicy, RandomState, ScatterName
 from ..scores import _ScoreLike
 from .base import BaseTest
 
@@ -21,6 +21,10 @@ class RankSphericityTest(BaseTest):
     n_components : int, default=0
         How many leading axes to set aside. With 0, the hypothesis is that the data have
         no principal axes at all.
+    scatter : {"auto", "signed-rank", "pairwise", "covariance"}, default="auto"
+        The matrix whose principal axes are studied: the paper's robust shape, the robust
+        shape of the differences between rows, or ordinary PCA's covariance. ``"auto"`` takes
+        the first, and the second where skewed or binary columns would mislead it.
     score_function : str, Score or callable, default="vdw"
         ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
         of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
@@ -41,8 +45,8 @@ class RankSphericityTest(BaseTest):
         ``clusters`` or a regularized shape, and otherwise asymptotic.
     n_resamples : int, default=999
         The size of the bootstrap.
-    nan_policy : {"raise", "omit"}, default="raise"
-        Whether to refuse rows with missing values, or leave them out.
+    nan_policy : {"raise", "omit", "keep"}, default="raise"
+        Whether to refuse rows with missing values, leave them out, or use their observed cells.
     n_jobs : int, default=None
         Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None
@@ -62,6 +66,8 @@ class RankSphericityTest(BaseTest):
         ``n_axes`` smaller than ``n_features``.
     explained_variance_ratio_ : ndarray of shape (n_axes,)
         Each axis' share.
+    scatter_ : {"signed-rank", "pairwise", "covariance"}
+        The matrix that was used. The regularized shape counts as signed-rank.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -96,6 +102,7 @@ class RankSphericityTest(BaseTest):
         self,
         n_components: int = 0,
         *,
+        scatter: ScatterName = "auto",
         score_function: _ScoreLike = "vdw",
         location_estimator: Any = None,
         shape_estimator: Any = None,
@@ -109,6 +116,7 @@ class RankSphericityTest(BaseTest):
     ) -> None:
         self.n_components = n_components
         super().__init__(
+            scatter=scatter,
             score_function=score_function,
             location_estimator=location_estimator,
             shape_estimator=shape_estimator,

@@ -1,5 +1,7 @@
 """The base of every estimator here: it reads tables, and stores itself."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from sklearn.base import BaseEstimator
@@ -21,6 +23,7 @@ class TableEstimator(BaseEstimator):
 
     nan_policy: str
     n_iter_: int
+    _nan_policies: Sequence[str] = ("raise", "omit")
 
     # What a new fit must forget first. Attributes that a subclass adds are its own affair.
     _forgotten: ClassVar[tuple[str, ...]] = (
@@ -40,17 +43,26 @@ class TableEstimator(BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags: Tags = super().__sklearn_tags__()  # type: ignore[no-untyped-call]
-        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        tags.input_tags.allow_nan = self.nan_policy != "raise"
+        tags.input_tags.sparse = True
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_iter_")
 
+    def __dir__(self) -> list[str]:
+        # Notebooks read every attribute that is listed, so one that costs much waits until used.
+        def is_ready(name: str) -> bool:
+            is_lazy = isinstance(getattr(type(self), name, None), cached_property)
+            return name in vars(self) if is_lazy else hasattr(self, name)
+
+        return [name for name in object.__dir__(self) if is_ready(name)]
+
     def _start_fit(self, X: Any) -> Table:
         """Forget the last fit, so that a failed one cannot leave its results behind."""
         for name in self._forgotten:
             vars(self).pop(name, None)
-        table = read_table(self, X, self.nan_policy, reset=True)
+        table = read_table(self, X, self.nan_policy, reset=True, policies=self._nan_policies)
         self._column_labels = table.columns.labels
         return table
 
@@ -87,4 +99,6 @@ class TableEstimator(BaseEstimator):
 def read_new_rows(estimator: TableEstimator, X: Any) -> Table:
     """Read rows for a fitted estimator, and check their columns against those seen in fit."""
     check_is_fitted(estimator)
-    return read_table(estimator, X, estimator.nan_policy, reset=False)
+    return read_table(
+        estimator, X, estimator.nan_policy, reset=False, policies=estimator._nan_policies
+    )

@@ -70,7 +70,7 @@ def _fit_elliptical(table: GroupedTable, options: FitOptions, check: Check) -> F
                 moved[g].check_distinct()
             if g > 0:
                 moved[g].check_same_span(moved[0])
-    setting = Setting.of(moved[0].coordinates, columns, options.standardize, table.names)
+    setting = Setting.of(moved[0].coordinates, table, options.standardize)
     try:
         check(setting)
     except ValueError as error:
@@ -103,7 +103,13 @@ def _fit_regularized(table: GroupedTable, options: FitOptions, check: Check) -> 
             spans.append(find_span(group, centre, standardize))
     k = min(len(rows) for _, rows in spans)
     setting = Setting(
-        columns, k, standardize, table.names, high_dimensional=True, without_theory=REGULARIZED
+        columns,
+        k,
+        standardize,
+        table.names,
+        table.plain_names,
+        high_dimensional=True,
+        without_theory=REGULARIZED,
     )
     check(setting)
 

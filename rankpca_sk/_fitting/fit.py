@@ -91,6 +91,10 @@ class Fit(ABC):
     def refitter(self, tol: float) -> Refitter:
         """Return what refits this sample, to the relative tolerance ``tol``."""
 
+    def efficacy_on(self, table: Table) -> float:
+        """Return the efficacy on other rows, under their sampling weights."""
+        return self.on(table).efficacy
+
     def without_rows(self) -> "Fit":
         """Return a fit that holds no rows, if its standard errors need none."""
         return self

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._input.table import Table
 from .._linalg import Array, flip_signs
 from .chunking import chunks, subsample
 from .fit import Fit, Sizes
@@ -26,8 +27,9 @@ class Projection:
     seen: Array  # (2, m), the score and orthogonal distances of rows in the fit
 
     @classmethod
-    def of(cls, fit: Fit, sizes: Sizes, q: int, X: Array) -> "Projection":
-        """Keep the first q axes of a fit to the rows X (n, p)."""
+    def of(cls, fit: Fit, sizes: Sizes, q: int, table: Table, units: Array | None) -> "Projection":
+        """Keep the first q axes of a fit. ``units`` (n,) numbers the rows' clusters or blocks."""
+        X = table.rows
         values, axes = fit.spectrum.values[0], fit.spectrum.axes[0]
         with np.errstate(over="ignore"):  # a variance can leave the range that the data fit in
             noise_variance = float((sizes.axes[q:] ** 2).sum() / max(len(axes) - q, 1))

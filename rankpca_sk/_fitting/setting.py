@@ -1,11 +1,12 @@
 """What a hypothesis may know of the data before they are fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._input.arguments import check_integer
 from .._input.columns import Columns
+from .._input.groups import GroupedTable
 from .._linalg import Array
 from .coordinates import WorkingCoordinates
 from .shape_existence import describe_span
@@ -19,6 +20,8 @@ class Setting:
     k: int
     standardize: bool
     groups: tuple[str, ...] = ()  # their names, if the rows are in groups
+    plain_groups: tuple[str, ...] = ()  # the same without quotes, as a table shows them
+    scatter: str = "signed-rank"
     high_dimensional: bool = False  # the fit is in the span of the rows, which new ones can leave
     basis: Array | None = None  # (p, m): where a direction may lie, if not everywhere
     restriction: str = ""  # why not, in words
@@ -26,21 +29,19 @@ class Setting:
 
     @classmethod
     def of(
-        cls,
-        coordinates: WorkingCoordinates,
-        columns: Columns,
-        standardize: bool,
-        groups: tuple[str, ...],
+        cls, coordinates: WorkingCoordinates, table: GroupedTable, standardize: bool
     ) -> "Setting":
         """Describe the span of a table's rows."""
         p, k = coordinates.embed.shape
+        setting = cls(table.whole.columns, k, standardize, table.names, table.plain_names)
         if k == p:
-            return cls(columns, k, standardize, groups)
+            return setting
         # The span of standardized columns moves with their estimated scales, so there
         # only a constant column rules a direction out.
         basis = np.eye(p)[:, ~coordinates.constant] if standardize else coordinates.basis()
-        restriction = describe_span(coordinates, columns)
-        return cls(columns, k, standardize, groups, basis=basis, restriction=restriction)
+        return replace(
+            setting, basis=basis, restriction=describe_span(coordinates, setting.columns)
+        )
 
     def component(self, value: object) -> int:
         """Return a valid place among the axes, counted from the front."""

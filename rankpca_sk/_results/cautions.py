@@ -71,6 +71,7 @@ def _about_group(table: Table, fit: Fit, setting: Setting, ways: WaysWithFewRows
 def _notes(table: GroupedTable, fitted: FittedTable) -> Iterator[str]:
     if table.n_omitted:
         yield f"Left out for missing values: {count(table.n_omitted, 'row')}."
+    yield from table.notes
     if central := sum(fit.n_rows - fit.n_used for fit in fitted.groups):
         yield f"Left out for lying at the centre, without a sign: {count(central, 'row')}."
     yield from fitted.remarks.notes

@@ -16,7 +16,6 @@ from .._hypotheses.common_share import CommonShare
 from .._hypotheses.limits import CLEAR_GAP
 from .._hypotheses.share import Share
 from .._input.columns import Columns
-from .._input.row_labels import unquoted
 from .._linalg import Array
 from .._wording import leading_axes
 from .cautions import about_cones, loadings_can_shrink
@@ -133,7 +132,7 @@ def group_loadings(
     axes = np.concatenate(calibration.axes(common.places), axis=1).T
     axes *= np.where(axes @ pooled < 0, -1.0, 1.0)[:, None]
     pairs = [(of_group, common.component) for of_group in errors]
-    labels = [GROUP + unquoted(name) for name in groups]
+    labels = [GROUP + name for name in common.setting.plain_groups]
     interval = _tested_loadings(axes, pairs, calibration, level, labels)
     ties = [
         tie
@@ -183,5 +182,5 @@ def group_shares(common: CommonShare, calibration: Calibration, level: float) ->
         ends.append([*errors.share_ends(odds, error, level), expit(odds)])
     low, high, estimate = np.array(ends).T.clip(setting.least_share(common.q))
     description = f"Share of the {leading_axes(common.q)}{setting.matrix}"
-    labels = tuple(map(unquoted, setting.groups))
+    labels = setting.plain_groups
     return ConfidenceInterval(low, high, estimate, level, description, labels=labels, unit="share")

@@ -59,6 +59,8 @@ class PCATestResult(Findings):
         Facts worth knowing about this result.
     warnings : tuple of str
         Every :class:`RankPCAWarning` that applies to it.
+    scatter : {"signed-rank", "pairwise", "covariance"} or None
+        The matrix that a rank test studied. None for the other tests.
 
     See Also
     --------
@@ -78,7 +80,8 @@ class PCATestResult(Findings):
             self.estimate.flags.writeable = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        is_rank_test = state["method"].endswith("scores)")  # older results do not name a scatter
+        vars(self).update({"scatter": "signed-rank" if is_rank_test else None} | state)
         self.__post_init__()
 
     def power(self, effect: float, n_samples: int | None = None) -> float:

@@ -60,6 +60,7 @@ class Findings:
     n_omitted: int = 0
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    scatter: str | None = None
 
 
 def text_summary(result: Findings) -> str:

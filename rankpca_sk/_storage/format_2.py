@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from .._input.row_labels import comparable, in_plain_words
+
 State = dict[str, Any]
 
 _OF_TESTS = ("_params", "_clustered", "_n_omitted")
@@ -13,6 +15,8 @@ def migrate(owner: object, state: State) -> State:
     if "curve" in state and "intervals" in state:
         return state
     stored, model = {}, state.pop("_stored", None)
+    if getattr(owner, "_uses_ranks", False):
+        state.setdefault("scatter", "auto")
     if "_column_labels" in state:
         stored["columns"] = state.pop("_column_labels")
     if "_refusal" in state:
@@ -30,6 +34,11 @@ def _model(model: State, state: State) -> State:
     space, groups = model["table"]["space"], model["table"]["groups"]
     if space.get("regularized"):
         space["without_theory"] = "the regularized shape"
+    if "groups_" in state:
+        space["plain_groups"] = tuple(map(in_plain_words, comparable(state["groups_"])))
+    if "score_function" in state:
+        state["_params"] = {"scatter": "auto"} | state["_params"]
+        state["scatter_"] = "signed-rank"
     for group in groups:
         group["kind"] = "regularized" if "span" in group else "elliptical"
     model = model | {
