@@ -1,7 +1,6 @@
 """Print Markdown tables, and with --write put them in the manual."""
 
 import argparse
-import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,25 +13,24 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 class Report:
     """The tables of one benchmark, and the targets that it missed."""
 
-    page: str
     write: bool
     missed: list[str] = field(default_factory=list)
 
     @classmethod
-    def from_command_line(cls, page: str, sections: Sequence[str]) -> tuple["Report", list[str]]:
+    def from_command_line(cls, sections: Sequence[str]) -> tuple["Report", list[str]]:
         """Return a report, and the sections that were asked for."""
         parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
         parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}")
-        parser.add_argument("--write", action="store_true", help=f"update docs/{page}")
+        parser.add_argument("--write", action="store_true", help="update the manual")
         arguments = parser.parse_args()
         if unknown := set(arguments.sections) - set(sections):
             parser.error(f"unknown section {unknown.pop()!r}")
-        return cls(page, arguments.write), arguments.sections or list(sections)
+        return cls(arguments.write), arguments.sections or list(sections)
 
     @classmethod
-    def run(cls, page: str, sections: Mapping[Callable, Sequence[str]]) -> None:
+    def run(cls, sections: Mapping[Callable, Sequence[str]]) -> None:
         """Make a table from each chosen function, under its header."""
-        report, chosen = cls.from_command_line(page, [s.__name__ for s in sections])
+        report, chosen = cls.from_command_line([s.__name__ for s in sections])
         for section, header in sections.items():
             if section.__name__ in chosen:
                 report.table(section.__name__, header, section(report))
@@ -47,21 +45,19 @@ class Report:
         return f"**{text}** (missed)"
 
     def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-        """Show a table. In the page it stands between two comments with its name."""
+        """Show a table. In the manual it stands between two comments with its name."""
         lines = [header, ["---"] * len(header), *rows]
         text = "\n".join(f"| {' | '.join(line)} |" for line in lines)
         print(f"\n{name}\n\n{text}", flush=True)
         if self.write:
-            path, start, end = DOCS / self.page, f"<!-- {name} -->", f"<!-- /{name} -->"
-            page, found = re.subn(
-                f"{start}.*?{end}",
-                lambda _: f"{start}\n\n{text}\n\n{end}",
-                path.read_text(encoding="utf-8"),
-                flags=re.DOTALL,
-            )
-            if found != 1:
-                raise ValueError(f"{path.name} needs one {start} … {end}.")
-            path.write_text(page, encoding="utf-8")
+            start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
+            pages = {path: path.read_text(encoding="utf-8") for path in DOCS.glob("*.md")}
+            paths = [path for path, page in pages.items() if start in page and end in page]
+            if len(paths) != 1:
+                raise ValueError(f"One page of the manual needs {start} … {end}.")
+            before, rest = pages[paths[0]].split(start)
+            after = rest.split(end)[1]
+            paths[0].write_text(f"{before}{start}\n\n{text}\n\n{end}{after}", encoding="utf-8")
 
     def finish(self) -> None:
         """Exit with an error if a target was missed."""

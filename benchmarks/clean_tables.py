@@ -161,7 +161,6 @@ def imputed(report: Report) -> Rows:
 
 if __name__ == "__main__":
     Report.run(
-        "tables.md",
         {
             simulated: ["Columns", *("{:,} × {}".format(*shape) for shape in SHAPES)],
             real: ["Table", "Size", "Warning"],

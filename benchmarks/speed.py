@@ -5,4 +5,4 @@ import _timing
 from _report import Report
 
 if __name__ == "__main__":
-    Report.run("speed.md", _timing.SECTIONS | _growth.SECTIONS)
+    Report.run(_timing.SECTIONS | _growth.SECTIONS)

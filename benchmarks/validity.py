@@ -8,4 +8,4 @@ from _report import Report
 
 if __name__ == "__main__":
     parts = (_elliptical, _dependent, _wide, _components)
-    Report.run("validity.md", {name: x for part in parts for name, x in part.SECTIONS.items()})
+    Report.run({name: x for part in parts for name, x in part.SECTIONS.items()})
