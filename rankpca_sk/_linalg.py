@@ -80,6 +80,12 @@ def _polished(a: Array, u: Array, s: Array, v: Array) -> Array:
     return u
 
 
+def root(matrices: Array) -> Array:
+    """Return a factor of each symmetric matrix, with eigenvalues lost to rounding just above 0."""
+    values, vectors = np.linalg.eigh(matrices)
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 1e-17 * values[..., -1:]))[..., None, :])
+
+
 def triangle(a: Array) -> Array:
     """Return R of the QR decomposition of tall matrices."""
     return np.asarray(np.linalg.qr(a, mode="r"))

@@ -427,7 +427,10 @@ class RankShape(_Scatter):
 
     def _estimate(self, table: Table) -> Iterable[str]:
         names = ("score_function", "location_estimator", "shape_estimator", "random_state")
-        params = {name: getattr(self, name) for name in names} | {"standardize": False}
+        params = {name: getattr(self, name) for name in names} | {
+            "standardize": False,
+            "scatter": "signed-rank",
+        }
         options = replace(FitOptions.of_ranks(params), ridge=None, always_regularize=False)
         fitted = fit_table(GroupedTable(table, [table], None, None, table.n_omitted), options)
         (fit,), (signs,) = fitted.groups, fitted.signs
@@ -498,7 +501,7 @@ class RegularizedShape(HasRidge, _Scatter):
 
     def _estimate(self, table: Table) -> Iterable[str]:
         ridge, (span, rows) = check_real("ridge", self.ridge, 0), find_span(table, None, False)
-        fit = RegularizedFit.of(span, rows, ridge, [VanDerWaerdenScore()])
+        fit = RegularizedFit.of(span, rows, ridge, [VanDerWaerdenScore()], standardize=False)
         self._spectrum = fit.spectrum
         self.location_ = fit.centre
         self.n_iter_ = fit.n_iter

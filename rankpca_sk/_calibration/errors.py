@@ -126,7 +126,7 @@ class JackknifeErrors(Errors):
         # g sin 2θ errors, and not by the 2gθ that refits see near the estimate. So two errors
         # reach arcsin(2/g) / (2/g) times as far, which matters only near a tie.
         sine = 2 / max(self._gaps[max(j - 1, 0) : j + 1].min(), 2.0)
-        variances = self.refits.variance(self.refits.axes(slice(j, j + 1))[..., 0])
+        variances = self.refits.loading_variances(self.refits.axes(slice(j, j + 1))[..., 0])
         return np.asarray(np.sqrt(variances) * np.arcsin(sine) / sine)
 
     def gaps(self) -> Array:

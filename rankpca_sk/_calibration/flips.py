@@ -9,9 +9,14 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
+from .._fitting.choice import FittedTable
+from .._fitting.fit import Fit
 from .._fitting.orthonormal_coordinates import column_spreads
 from .._fitting.ranks import assign_scores
+from .._fitting.spectrum import column_scales
 from .._fitting.weighted_signs import ScoreFunction
 from .._input.arguments import check_draws
 from .._input.table import Table
@@ -32,8 +37,7 @@ class ParallelAnalysis(NamedTuple):
 
 def parallel_analysis(
     table: Table,
-    score: ScoreFunction,
-    standardize: bool,
+    fitted: FittedTable,
     units: Array | None,
     alpha: float,
     seed: int,
@@ -47,7 +51,11 @@ def parallel_analysis(
     n_flips = check_draws(
         "1 / alpha, the number of flips,", max(_N_FLIPS, math.ceil(1 / alpha) - 1)
     )
-    rows, weights, units = _weighted_rows(table, score, standardize, units)
+    (fit,), standardize = fitted.groups, fitted.setting.standardize
+    if fitted.is_symmetric:
+        rows, weights, units = _weighted_rows(table, fit.score, standardize, units)
+    else:
+        rows, weights, units = _normal_scores(table, fit, units)
     observed = _shares(rows, standardize)
     task = partial(_flipped_shares, rows, weights, units, standardize)
     size = max(1, min(_BATCH_VALUES // rows.size, 10))
@@ -64,12 +72,8 @@ def _weighted_rows(
     median, spread = column_spreads(table.rows, table.eps)
     varying = spread > 0
     z = (table.rows[:, varying] - median[varying]) / spread[varying]
-    # In an order that the rows themselves decide, each meets the same flips wherever it stood.
-    order = np.argsort(fingerprints(z.T), kind="stable")
+    order, units = _in_their_own_order(fingerprints(z.T), units)
     z = z[order]
-    if units is not None:
-        _, first, units = np.unique(units[order], return_index=True, return_inverse=True)
-        units = np.argsort(np.argsort(first))[units]
 
     # Euclidean distances, as a flip leaves them alone. Tyler's give false components.
     z -= _spatial_median(z)
@@ -83,6 +87,38 @@ def _weighted_rows(
     weights /= np.linalg.norm(weights)
     z -= np.outer(weights, weights @ z)
     return z, weights, units
+
+
+def _normal_scores(
+    table: Table, fit: Fit, units: Array | None
+) -> tuple[Array, Array, Array | None]:
+    """Return the same for the normal scores of each column's ranks, with 0 in a missing cell.
+
+    A weight that depends on the row's distance would tie skewed columns to each other.
+    """
+    X = table.rows[:, ~fit.constant]
+    observed = ~np.isnan(X)
+    ranks = rankdata(np.where(observed, X, np.inf), axis=0)
+    z = ndtri(np.where(observed, ranks / (observed.sum(0) + 1), 0.5))
+    weights = np.ones(len(z)) if table.row_weights is None else table.row_weights
+    order, units = _in_their_own_order(fingerprints(z.T) + weights, units)
+    z, observed, weights = z[order], observed[order], weights[order]
+
+    z -= observed * (weights @ z / (weights @ observed))
+    roots = np.sqrt(weights / weights.sum())
+    z *= roots[:, None]
+    if not fit.standardize:
+        z *= column_scales(fit.spectrum)[0, ~fit.constant] / np.linalg.norm(z, axis=0)
+    return z, roots, units
+
+
+def _in_their_own_order(keys: Array, units: Array | None) -> tuple[Array, Array | None]:
+    """Order the rows and their units, so that each meets the same flips wherever it stood."""
+    order = np.argsort(keys, kind="stable")
+    if units is not None:
+        _, first, units = np.unique(units[order], return_index=True, return_inverse=True)
+        units = np.argsort(np.argsort(first))[units]
+    return order, units
 
 
 def _spatial_median(z: Array) -> Array:

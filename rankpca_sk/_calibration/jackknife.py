@@ -66,6 +66,7 @@ class Jackknife(Calibration):
                 fit.n_rows,
                 fit.effective_n,
                 n_folds,
+                fit.inflation,
             )
             for fit, refitter, stack in zip(fits, refitters, factors, strict=True)
         ]

@@ -27,7 +27,7 @@ from .._results.result import PCATestResult
 from .._wording import Remarks, warn
 from ..laws import Law
 from ..scores import _candidates, _ScoreLike
-from .calibrated import CalibratedEstimator, way_to_regularize
+from .calibrated import CalibratedEstimator, ways_to_regularize
 from .efficiency import score_efficacy
 from .table_estimator import read_new_rows
 
@@ -211,7 +211,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         if hypothesis.statistics and not (setting.standardize or kind.refits):
             ways.append("test with calibration='bootstrap'")
         if self._uses_ranks and hypothesis.can_be_high_dimensional:
-            ways.append(way_to_regularize(params))
+            ways += ways_to_regularize(params)
         return ways
 
     def _method(self, hypothesis: Hypothesis, calibration: Calibration) -> str:
@@ -220,9 +220,14 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         kind = "Signed-rank"
         if is_wald or calibration.refits or hypothesis.setting.standardize:
             kind = "Rank-based Wald"
+        scatter = hypothesis.setting.scatter
+        if scatter == "covariance":
+            return f"Wald test of {hypothesis.topic} (covariance matrix)"
         scores = ", ".join(dict.fromkeys(str(fit.score) for fit in calibration.fitted.groups))
         if len(calibration.fitted.options.scores) > 1:
             scores = f"adaptive: {scores}"
+        if scatter == "pairwise":
+            scores = f"pairwise shape, {scores}"
         return f"{kind} test of {hypothesis.topic} ({scores} scores)"
 
     def _efficacy(self, law: Law, k: int) -> tuple[float, float]:

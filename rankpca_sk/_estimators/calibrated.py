@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Sequence
 from copy import deepcopy
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any, ClassVar
 
@@ -82,6 +83,8 @@ class CalibratedEstimator(TableEstimator):
         for name in {"score_function", "law"} & params.keys():
             params[name] = clone(params[name]) if isinstance(params[name], Value) else params[name]
         fit_options, options = self._fit_options(params), self._calibration_options(params)
+        if not options.kinds[-1].refits:
+            fit_options = replace(fit_options, pinned_by=f"calibration={options.kinds[0].name!r}")
         clustered = table.clusters is not None
         check_clusters(table)
 
@@ -162,12 +165,14 @@ def model_of(estimator: CalibratedEstimator) -> FittedModel:
     return estimator._fitted_model()
 
 
-def way_to_regularize(params: Params) -> str:
+def ways_to_regularize(params: Params) -> list[str]:
     """Return the advice to use the regularized shape, with a calibration that allows it."""
+    if params["scatter"] in ("pairwise", "covariance"):
+        return []
     advice = "use shape_estimator=RegularizedShape()"
     if not kinds_named(params["calibration"])[-1].refits:
         advice += " with calibration='auto'"
-    return advice
+    return [advice]
 
 
 @cache

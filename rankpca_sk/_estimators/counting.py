@@ -66,8 +66,7 @@ def count_by_flips(
     units = dependent_units(table, calibration)
     found = parallel_analysis(
         table.groups[0],
-        fitted.groups[0].score,
-        fitted.setting.standardize,
+        fitted,
         units,
         alpha,
         draw_seed(random_state),

@@ -21,7 +21,7 @@ from .._results.models import FittedModel, FittedPCA
 from .._results.pca_summary import pca_summary
 from .._wording import Remarks, warn
 from ..scores import _ScoreLike
-from .calibrated import CalibratedEstimator, way_to_regularize
+from .calibrated import CalibratedEstimator, ways_to_regularize
 from .counting import (
     check_n_components,
     count_by_flips,
@@ -252,7 +252,7 @@ class RankPCA(PCATransformer):
         check_n_components(params["n_components"], setting)
 
     def _ways_with_few_rows(self, setting: Setting, params: Params, kind: Kind) -> list[str]:
-        return [] if params["n_components"] == "test" else [way_to_regularize(params)]
+        return [] if params["n_components"] == "test" else ways_to_regularize(params)
 
     def _shown_spectrum(self, fit: Fit) -> Spectrum:
         return fit.spectrum
@@ -272,10 +272,18 @@ class RankPCA(PCATransformer):
         """Return the remarks for now, and those that bear only on intervals."""
         first_axis = partial(axis_energy, slice(0, 1))
         later = model.about_assumptions(model.calibration, first_axis, df=1, has_sandwich=False)
+        now = Remarks(table.warnings) + model.remarks
         if model.setting.high_dimensional:
-            now = Remarks(table.warnings, model.remarks.notes)
-            return now, Remarks(model.remarks.warnings) + later
-        return Remarks(table.warnings) + model.remarks, later
+            urgent = Remarks(table.warnings + model.fitted.remarks.warnings, model.remarks.notes)
+            held = tuple(warning for warning in now.warnings if warning not in urgent.warnings)
+            now, later = urgent, Remarks(held) + later
+        if isinstance(self.n_components, str):  # the count itself rests on independent rows
+            dependence = model.about_assumptions(model.calibration, None, 1, False)
+            rest = tuple(
+                warning for warning in later.warnings if warning not in dependence.warnings
+            )
+            now, later = now + dependence, Remarks(rest, later.notes)
+        return now, later
 
     @cached_property
     def components_se_(self) -> Array:

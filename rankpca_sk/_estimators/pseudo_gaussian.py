@@ -257,9 +257,8 @@ class PseudoGaussianTest(AxisOrShareTest):
         # The bootstrap needs no variance: a constant factor cancels.
         resamples = kinds_named(params["calibration"])[0].resamples
         estimated = isinstance(weigher.kurtosis, str) and not resamples
-        return FitOptions.of(
-            params, weigher, Covariance, simulate_variance=weigher.wald and estimated
-        )
+        options = FitOptions.of(params, weigher, Covariance, weigher.wald and estimated)
+        return replace(options, with_gaps_or_weights="covariance")
 
     def _efficacy(self, law: Law, k: int) -> tuple[float, float]:
         weigher = self._weigher(self._arguments())

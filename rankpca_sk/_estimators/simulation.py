@@ -56,6 +56,11 @@ class Plan:
         fit_options, options = test._fit_options(params), read_options(params)
         if fit_options.always_regularize:
             raise ValueError("There is no power calculation for the regularized shape.")
+        if fit_options.scatter in ("pairwise", "covariance"):
+            raise ValueError(
+                f"There is no power calculation for scatter={fit_options.scatter!r}. Fit a pilot "
+                "sample, and call power() on its result."
+            )
         scales = np.sqrt(squared_norms(factor.T))
         if not fit_options.standardize and scales.max() / MAX_SCALE_RATIO > scales.min():
             raise ValueError("The diagonal of shape spans too many orders of magnitude.")

@@ -1,29 +1,50 @@
 """Choose the kind of fit, and fit every group of a table with it."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
+import numpy as np
 from sklearn.frozen import FrozenEstimator
 
 from .._input.groups import GroupedTable, naming_group
+from .._input.table import Table
+from .._input.weights import effective_size
 from .._wording import Remarks
-from .elliptical import EllipticalFit
+from .completion import completed_by_few_axes
+from .elliptical import EllipticalFit, SignsFit
 from .fit import Fit
+from .in_span import SpanCovarianceFit
+from .iterated import CovarianceFit, IteratedFit, SignedRankFit
+from .nuisance import Tyler
 from .options import FitOptions, check_same_columns
 from .orthonormal_coordinates import find_span
+from .pairwise import PairwiseFit
 from .plugins import PlugIns
 from .regularized import RegularizedFit
 from .setting import Setting
-from .shape_existence import NoShapeError, WorkingRows
+from .shape_existence import SPARE_ROWS, NoShapeError, WorkingRows, check_size, too_few_rows
+from .skewness import is_skewed, shapes_differ
 from .solver import OUT_OF_ITERATIONS
 from .weighted_signs import WeightedSigns
 
 Check = Callable[[Setting], object]
 
-REGULARIZED = (
+KINDS = {kind.name: kind for kind in (SignedRankFit, PairwiseFit, CovarianceFit)}
+
+# Filling a row with c gaps takes c² values. Past both limits, a table counts as high-dimensional.
+_MOST_FILLING_VALUES, _MOST_FILLING_PER_CELL = 50_000_000, 25
+
+_REGULARIZED = (
     "the regularized shape, which X needs if it has too few rows for its columns, or too many "
     "rows in one subspace"
 )
+_SKEWED = (
+    "the columns are so skewed or discrete that the signed-rank shape can show false components"
+)
+_NO_SHAPE = "too many rows share a value or a subspace for the signed-rank shape to exist"
 
 
 @dataclass(frozen=True)
@@ -34,6 +55,7 @@ class FittedTable:
     setting: Setting
     options: FitOptions
     remarks: Remarks = field(default_factory=Remarks)  # on the kind of fit that was chosen
+    is_symmetric: bool = True  # the rows are taken as complete and symmetric about their centre
 
     @property
     def signs(self) -> list[WeightedSigns]:
@@ -48,14 +70,95 @@ class FittedTable:
 def fit_table(
     table: GroupedTable, options: FitOptions, check: Check = lambda _: None
 ) -> FittedTable:
-    """Fit each group. ``check`` sees the setting first, and can refuse before the long work."""
-    if not options.always_regularize:
-        try:
+    """Fit each group. ``check`` sees the setting early, and can refuse before the long work."""
+    if unusual := _gaps_or_weights(table):
+        options.check_takes_any_rows(unusual)
+    if options.always_regularize:
+        return _fit_regularized(table, options, check)
+    if options.scatter == "pairwise":
+        return _fit_pairwise(table, options)
+    if options.scatter == "covariance":
+        with suppress(NoShapeError):
+            return _fit_iterated(CovarianceFit, table, options)
+        return _fit_in_span(SpanCovarianceFit.of, table, options, check, "covariance")
+
+    signed_rank = _signed_rank_or_none(table, options, check)
+    if options.scatter == "auto" and all(map(_is_tall, table.groups)):
+        return _choose_automatically(table, options, check, signed_rank)
+    return signed_rank or _fit_regularized(table, options, check)
+
+
+def _choose_automatically(
+    table: GroupedTable, options: FitOptions, check: Check, signed_rank: FittedTable | None
+) -> FittedTable:
+    """Take the pairwise shape where the signed-rank one would mislead, or warn if it must stay."""
+    default, judged = options, signed_rank
+    if isinstance(options.nuisance, PlugIns) or options.centre is not None:
+        default = replace(options, nuisance=Tyler(), centre=None, ridge=1.0)
+        judged = _signed_rank_or_none(table, default, lambda _: None)
+    skewed, reason, pairwise = [], _NO_SHAPE, None
+    if judged is not None:
+        weights = [group.row_weights for group in table.groups]
+        skewed = [g for g, signs in enumerate(judged.signs) if is_skewed(signs.shape, weights[g])]
+    if judged is None or skewed:
+        with suppress(NoShapeError):  # repeated rows can make a wide table look tall
+            pairwise = _fit_iterated(PairwiseFit, table, default)
+    if judged is not None and pairwise is not None:
+        differs = any(
+            _differs(table.groups[g], judged.groups[g], pairwise.groups[g]) for g in skewed
+        )
+        reason, pairwise = _SKEWED, pairwise if differs else None
+
+    if pairwise is not None and not options.pinned_by:
+        note = f"The pairwise shape is used, as {reason}. scatter='signed-rank' turns this off."
+        return replace(pairwise, remarks=Remarks(notes=(note,)))
+    fitted = signed_rank or _fit_regularized(table, options, check)
+    if pairwise is not None:
+        warning = (
+            f"The signed-rank shape is kept because of {options.pinned_by}, but {reason}. Leave "
+            "that argument out to get the pairwise shape, or set scatter='signed-rank'."
+        )
+        return replace(fitted, remarks=Remarks((warning,)) + fitted.remarks)
+    return replace(fitted, is_symmetric=False) if skewed and not options.pinned_by else fitted
+
+
+def _differs(table: Table, signed_rank: Fit, pairwise: Fit) -> bool:
+    assert isinstance(signed_rank, SignsFit) and isinstance(pairwise, SignsFit)
+    n = table.n_used if table.row_weights is None else effective_size(table.row_weights)
+    return shapes_differ(signed_rank, pairwise, n)
+
+
+def _gaps_or_weights(table: GroupedTable) -> str:
+    """Say what the rows have that the paper's fit cannot take, if anything."""
+    if any(group.n_gaps for group in table.groups):
+        return "missing values"
+    return "sample weights" if any(g.row_weights is not None for g in table.groups) else ""
+
+
+def _is_tall(table: Table) -> bool:
+    """Tell whether the rows can support a p × p matrix, and afford to fill their gaps with it."""
+    n, p = table.n_used, len(table.columns)
+    if not table.n_gaps:
+        return n > p
+    gaps = np.isnan(table.rows).sum(1)
+    is_enough = (gaps == 0).sum() >= p + SPARE_ROWS or n - table.n_gaps / p >= 2 * p
+    return bool(
+        is_enough and gaps @ gaps <= max(_MOST_FILLING_VALUES, _MOST_FILLING_PER_CELL * n * p)
+    )
+
+
+def _signed_rank_or_none(
+    table: GroupedTable, options: FitOptions, check: Check
+) -> FittedTable | None:
+    """Return the paper's fit, or None if its shape does not exist and another may stand in."""
+    try:
+        if not _gaps_or_weights(table):
             return _fit_elliptical(table, options, check)
-        except NoShapeError:
-            if options.ridge is None:
-                raise
-    return _fit_regularized(table, options, check)
+        return _fit_iterated(KINDS[options.with_gaps_or_weights], table, options)
+    except NoShapeError:
+        if options.ridge is None:
+            raise
+    return None
 
 
 def _fit_elliptical(table: GroupedTable, options: FitOptions, check: Check) -> FittedTable:
@@ -94,40 +197,77 @@ def _fit_elliptical(table: GroupedTable, options: FitOptions, check: Check) -> F
     return FittedTable(fits, setting, options)
 
 
-def _fit_regularized(table: GroupedTable, options: FitOptions, check: Check) -> FittedTable:
-    assert options.ridge is not None
-    columns, standardize, spans = table.whole.columns, options.standardize, []
-    centre = options.known_centre(columns)
+def _fit_pairwise(table: GroupedTable, options: FitOptions) -> FittedTable:
+    try:
+        return _fit_iterated(PairwiseFit, table, options)
+    except NoShapeError as error:
+        raise ValueError(
+            "scatter='pairwise' needs more distinct rows than columns in every group, and twice "
+            "as many with missing values. Use scatter='auto' or 'covariance'."
+        ) from error
+
+
+def _fit_iterated(kind: type[IteratedFit], table: GroupedTable, options: FitOptions) -> FittedTable:
+    fits = []
     for g, group in enumerate(table.groups):
         with naming_group(table.names, g):
-            spans.append(find_span(group, centre, standardize))
-    k = min(len(rows) for _, rows in spans)
-    setting = Setting(
-        columns,
-        k,
-        standardize,
-        table.names,
-        table.plain_names,
-        high_dimensional=True,
-        without_theory=REGULARIZED,
-    )
-    check(setting)
+            check_size(group)
+            if not _is_tall(group):
+                raise too_few_rows(group)
+            fits.append(kind.of(group, options, table.clusters[g] if table.clusters else None))
+    first, *others = (fit.shape.coordinates for fit in fits)
+    setting = Setting.of(first, table, options.standardize)
+    if not all(first.spans_the_same_as(other) for other in others):
+        k = min(fit.k for fit in fits)
+        setting = replace(setting, k=k, high_dimensional=True, basis=None, restriction="")
+    reason = f"rows with {_gaps_or_weights(table)}"
+    if kind.name != options.with_gaps_or_weights:
+        reason = f"the {kind.name} scatter matrix"
+    setting = replace(setting, scatter=kind.name, without_theory=reason)
+    return FittedTable(fits, setting, options, is_symmetric=False)
 
-    fits, is_known = [], centre is not None
-    for g, (span, rows) in enumerate(spans):
-        with naming_group(table.names, g):
-            fits.append(
-                RegularizedFit.of(
-                    span,
-                    rows,
-                    options.ridge,
-                    options.scores,
-                    standardize,
-                    is_known,
-                    options.locator,
-                )
-            )
+
+def _fit_regularized(table: GroupedTable, options: FitOptions, check: Check) -> FittedTable:
+    assert options.ridge is not None
+    fit = partial(
+        RegularizedFit.of, ridge=options.ridge, scores=options.scores, locator=options.locator
+    )
     note = f"The shape is regularized (ridge={options.ridge:g})"
     if not options.always_regularize:
         note += ", as Tyler's does not exist for these rows"
-    return FittedTable(fits, setting, options, Remarks(notes=(f"{note}.",)))
+    fitted = _fit_in_span(fit, table, options, check, "signed-rank")
+    return replace(fitted, remarks=Remarks(notes=(f"{note}.",)))
+
+
+def _fit_in_span(
+    fit: Callable[..., Fit], table: GroupedTable, options: FitOptions, check: Check, scatter: str
+) -> FittedTable:
+    columns, standardize = table.whole.columns, options.standardize
+    centre = options.known_centre(columns)
+    arguments: list[dict[str, Any]] = []
+    for g, group in enumerate(table.groups):
+        with naming_group(table.names, g):
+            complete, inflation = completed_by_few_axes(group, standardize)
+            span, rows = find_span(complete, centre, standardize)
+        arguments.append(
+            {"span": span, "rows": rows, "weights": group.row_weights, "inflation": inflation}
+        )
+    setting = Setting(
+        columns=columns,
+        k=min(len(of_group["rows"]) for of_group in arguments),
+        standardize=standardize,
+        groups=table.names,
+        plain_groups=table.plain_names,
+        scatter=scatter,
+        high_dimensional=True,
+        without_theory=_REGULARIZED
+        if scatter == "signed-rank"
+        else "a high-dimensional covariance",
+    )
+    check(setting)
+    fits = []
+    for g, of_group in enumerate(arguments):
+        with naming_group(table.names, g):
+            fits.append(fit(**of_group, fixed_centre=centre is not None, standardize=standardize))
+    is_symmetric = scatter == "signed-rank" and not _gaps_or_weights(table)
+    return FittedTable(fits, setting, options, is_symmetric=is_symmetric)

@@ -59,6 +59,13 @@ class WorkingCoordinates:
         basis[~self.constant] = svd(self.loadings[None, ~self.constant])[0][0]
         return basis
 
+    def spans_the_same_as(self, other: "WorkingCoordinates") -> bool:
+        """Tell whether two sets of rows vary in the same directions."""
+        if self.k != other.k or self.k == len(self.embed):
+            return self.k == other.k
+        basis, other_basis = self.basis(), other.basis()
+        return bool(np.abs(basis - other_basis @ (other_basis.T @ basis)).max() < 1e-2)
+
     def rows(self, X: Array) -> Rows:
         """Return the rows of X (n, p) in working coordinates, as a batch of one."""
         scale = self.scale

@@ -9,18 +9,19 @@ from scipy.special import chdtri
 
 from .._input.columns import Columns
 from .._input.table import Table
-from .._linalg import Array, fingerprints
+from .._linalg import Array, fingerprints, root
 from .fit import Fit, Refitter, Sizes, rows_to_score
+from .iteration import measure
 from .nuisance import Nuisance, Tyler
 from .rows import Rows
-from .shape import ShapeEstimate
+from .shape import FittedShape, ShapeEstimate
 from .shape_existence import describe_span, move_rows
 from .solver import CONVERGED
-from .spectrum import Spectrum
+from .spectrum import Spectrum, first_axis
 from .weighted_signs import RankSigns, WeightedSigns
 
 
-class _InWorkingCoordinates(Fit):
+class ShapeFit(Fit):
     """What follows from a centre and a shape alone."""
 
     def __init__(self, shape: ShapeEstimate, standardize: bool) -> None:
@@ -35,13 +36,53 @@ class _InWorkingCoordinates(Fit):
 
     def _moved(self, table: Table) -> Rows:
         """Return other rows in the fit's coordinates."""
-        return move_rows(rows_to_score(table), self.shape.coordinates, table.columns)
+        X = rows_to_score(table)
+        if table.n_gaps:
+            X = completed(X, self.shape)
+        return move_rows(X, self.shape.coordinates, table.columns)
 
 
-class EllipticalFit(_InWorkingCoordinates):
-    """A batch of one sample, with the estimator of centre and shape that refits repeat."""
+class SignsFit(ShapeFit):
+    """What follows from the rows' weighted signs too."""
 
     signs: WeightedSigns
+    precise: FittedShape  # the rows under the most precise estimate
+
+    def __init__(self, signs: WeightedSigns, standardize: bool) -> None:
+        super().__init__(signs.shape, standardize)
+        self.signs, self.score, self.n_rows = signs, signs.score, signs.n_rows
+
+    @cached_property
+    def efficacy(self) -> float:  # type: ignore[override]
+        return float(self.signs.efficacy[0])
+
+    @cached_property
+    def cross_information(self) -> float:  # type: ignore[override]
+        return float(self.signs.cross_information[0])
+
+    def squared_distances(self) -> Array:
+        return np.asarray(self.signs.shape.squared_distances()[0])
+
+    def on(self, table: Table) -> Fit:
+        signs = self.signs.weigher()(self.shape.on(self._moved(table)))
+        return EllipticalFit(signs, Tyler(), self.standardize)
+
+    def terms(self, rows: slice) -> tuple[Array, Array]:
+        (unit_vectors,), (weights,) = self.signs.part(rows).terms()
+        return unit_vectors, weights
+
+    def _ordinary_axis(self, weights: Array) -> Array:
+        """Return the first axis of the covariance, for the rows' weights (1, n)."""
+        rows, weights = self.signs.shape.rows, weights / weights.sum()
+        mean, identity = rows.values @ weights[..., None], np.eye(self.k)[None]
+        factor = self.shape.coordinates.loadings @ root(
+            rows.weighted_scatter(mean, identity, weights)
+        )
+        return first_axis(factor[0], self.standardize)
+
+
+class EllipticalFit(SignsFit):
+    """A batch of one sample, with the estimator of centre and shape that refits repeat."""
 
     def __init__(
         self,
@@ -50,10 +91,14 @@ class EllipticalFit(_InWorkingCoordinates):
         standardize: bool,
         plugins: Mapping[str, Any] | None = None,
     ) -> None:
-        super().__init__(signs.shape, standardize)
-        self.signs, self.nuisance, self.plugins = signs, nuisance, plugins or {}
-        self.n_rows, self.n_used, self.score = signs.n_rows, int(signs.n[0]), signs.score
+        super().__init__(signs, standardize)
+        self.nuisance, self.plugins = nuisance, plugins or {}
+        self.n_used, self.minds_ties = int(signs.n[0]), signs.uses_ranks
         self.tested_n = float(self.n_used / signs.variance_factor[0])
+
+    @cached_property
+    def precise(self) -> FittedShape:  # type: ignore[override]
+        return self.signs.one_step
 
     @cached_property
     def spectrum(self) -> Spectrum:  # type: ignore[override]
@@ -64,12 +109,10 @@ class EllipticalFit(_InWorkingCoordinates):
         return self.signs.tested(self.standardize)
 
     @cached_property
-    def efficacy(self) -> float:  # type: ignore[override]
-        return float(self.signs.efficacy[0])
-
-    @cached_property
-    def cross_information(self) -> float:  # type: ignore[override]
-        return float(self.signs.cross_information[0])
+    def ordinary_axis(self) -> Array | None:  # type: ignore[override]
+        if self.score is None:
+            return None
+        return self._ordinary_axis(self.signs.shape.rows.all_weights())
 
     def sizes(self) -> Sizes:
         one_step, coordinates = self.signs.one_step, self.shape.coordinates
@@ -78,17 +121,6 @@ class EllipticalFit(_InWorkingCoordinates):
         typical = np.median(np.sort(squares)[self.n_rows - self.n_used :])
         size = one_step.radius[0] * np.sqrt(typical / chdtri(self.k, 0.5))
         return self._scaled(one_step.spectrum, size, coordinates.scale / coordinates.units, squares)
-
-    def squared_distances(self) -> Array:
-        return np.asarray(self.signs.shape.squared_distances()[0])
-
-    def on(self, table: Table) -> Fit:
-        signs = self.signs.weigher()(self.shape.on(self._moved(table)))
-        return EllipticalFit(signs, self.nuisance, self.standardize)
-
-    def terms(self, rows: slice) -> tuple[Array, Array]:
-        (unit_vectors,), (weights,) = self.signs.part(rows).terms()
-        return unit_vectors, weights
 
     def fingerprints(self) -> Array:
         # These are the fingerprints of the rows as given, with each column at its own scale.
@@ -107,10 +139,11 @@ class EllipticalFit(_InWorkingCoordinates):
             self.score,
             self.n_rows,
             self.effective_n,
+            self.ordinary_axis,
         )
 
 
-class RowlessFit(_InWorkingCoordinates):
+class RowlessFit(ShapeFit):
     """What is left of a signed-rank fit that needs no refits: it can still measure new rows."""
 
     def __init__(
@@ -121,11 +154,13 @@ class RowlessFit(_InWorkingCoordinates):
         score: Any,
         n_rows: int,
         effective_n: float,
+        ordinary_axis: Array | None = None,
     ) -> None:
         super().__init__(shape, standardize)
         self.spectrum = self.tested = spectrum
         self.score, self.efficacy = score, effective_n / n_rows
         self.n_rows = self.n_used = n_rows
+        self.ordinary_axis = ordinary_axis
 
     def on(self, table: Table) -> Fit:
         signs = RankSigns(self.shape.on(self._moved(table)), [self.score])
@@ -135,6 +170,20 @@ class RowlessFit(_InWorkingCoordinates):
         raise AssertionError("This fit no longer holds its rows.")
 
     sizes = squared_distances = terms = fingerprints = refitter = _needs_rows
+
+
+def completed(X: Array, shape: ShapeEstimate) -> Array:
+    """Fill the gaps of rows X (n, p), and stretch each to the distance of a complete row."""
+    coordinates = shape.coordinates
+    varying, factor = ~coordinates.constant, coordinates.embed @ np.linalg.inv(shape.whitener[0])
+    centred = (X - shape.centre) / coordinates.scale
+    estimate = np.pad(factor[varying] @ factor[varying].T, ((0, 0), (0, 1)))
+    seen = measure(Rows.of_one(centred.T[varying]), estimate[None])
+    filled = np.zeros(X.shape)
+    filled[:, varying] = seen.rows.values[0].T
+    if seen.filling is not None:
+        filled *= np.sqrt(seen.freedom / seen.filling.freedom).T
+    return np.asarray(shape.centre + filled * coordinates.scale)
 
 
 class _OneStepRefitter:

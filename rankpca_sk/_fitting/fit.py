@@ -10,8 +10,9 @@ import numpy as np
 from .._input.columns import Columns
 from .._input.table import Table
 from .._linalg import Array
+from .ranks import representative
 from .spectrum import Spectrum, column_scales
-from .weighted_signs import WeightedSigns
+from .weighted_signs import WeightedSigns, efficacy_of
 
 _MIN_SCORED_ROWS = 3
 
@@ -36,6 +37,10 @@ class Sizes(NamedTuple):
     axes: Array  # (k,), in the data's units or else in the standardized ones
     squared_distances: Array  # (n,), of the rows under the most precise estimate
 
+    def unbiased(self, n_rows: int) -> "Sizes":
+        """Return a covariance's sizes as scikit-learn has them: n - 1 divides only the axes'."""
+        return self._replace(axes=self.axes * np.sqrt(n_rows / (n_rows - 1)))
+
 
 class Fit(ABC):
     """One sample's centre and scatter matrix. An attribute that costs a pass is cached."""
@@ -55,7 +60,10 @@ class Fit(ABC):
     score: Any  # None if the weights have none
     efficacy: float
     cross_information: float
-    signs: WeightedSigns | None = None  # what the elliptical theory reads, if the fit offers it
+    signs: WeightedSigns | None = None  # what the elliptical theory and its diagnostics read
+    ordinary_axis: Array | None  # (p,), the first axis of ordinary PCA, if that is another one
+    minds_ties: bool = False  # many equal rows make it unstable
+    inflation: Array | None = None  # (p,), by which refits understate each column's variances
     plugins: Mapping[str, Any] = MappingProxyType({})  # fitted, by the name of their argument
 
     @property
@@ -93,7 +101,11 @@ class Fit(ABC):
 
     def efficacy_on(self, table: Table) -> float:
         """Return the efficacy on other rows, under their sampling weights."""
-        return self.on(table).efficacy
+        other = self.on(table)
+        if table.row_weights is None:
+            return other.efficacy
+        squares = representative(other.squared_distances(), table.row_weights)
+        return efficacy_of(squares, self.score, self.dimension)[0]
 
     def without_rows(self) -> "Fit":
         """Return a fit that holds no rows, if its standard errors need none."""

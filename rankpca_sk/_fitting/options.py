@@ -3,11 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 from sklearn.frozen import FrozenEstimator
 
-from .._input.arguments import check_flag, check_generator, check_real, draw_seed
+from .._input.arguments import (
+    ScatterName,
+    check_flag,
+    check_generator,
+    check_option,
+    check_real,
+    draw_seed,
+)
 from .._input.columns import Columns
 from .._input.directions import read_centre
 from .._input.matching import labels_seen, order_in
@@ -44,6 +51,9 @@ class FitOptions:
     scores: tuple[Score, ...] = ()  # the candidates, for a rank method
     ridge: float | None = None  # if the regularized shape may be used
     always_regularize: bool = False
+    scatter: str = "signed-rank"  # or "auto", "pairwise" or "covariance"
+    with_gaps_or_weights: str = "signed-rank"  # the scatter that then stands for that one
+    pinned_by: str = ""  # an argument that keeps "auto" from leaving the signed-rank shape
 
     @classmethod
     def of(
@@ -74,7 +84,18 @@ class FitOptions:
     def of_ranks(cls, params: Params) -> "FitOptions":
         """Read the arguments of a signed-rank method."""
         scores, shape = _candidates(params["score_function"]), params["shape_estimator"]
-        options = replace(cls.of(params, partial(RankSigns, scores=scores)), scores=scores)
+        scatter = check_option("scatter", params["scatter"], get_args(ScatterName))
+        options = cls.of(params, partial(RankSigns, scores=scores))
+        options = replace(options, scores=scores, scatter=scatter, pinned_by=_pinning(params))
+        if scatter in ("pairwise", "covariance"):
+            known_centre_will_do = scatter == "covariance" and options.centre is not None
+            if shape is not None or not (
+                params["location_estimator"] is None or known_centre_will_do
+            ):
+                raise ValueError(
+                    f"scatter={scatter!r} has its own centre and shape, so it takes no "
+                    f"{options.pinned_by}. Leave that out, or use scatter='signed-rank'."
+                )
         if isinstance(shape, HasRidge):
             ridge = check_real("ridge", shape.ridge, 0)
             return replace(options, ridge=ridge, always_regularize=True)
@@ -86,6 +107,20 @@ class FitOptions:
         if isinstance(self.nuisance, PlugIns) and self.nuisance.location_estimator is not None:
             return self.nuisance
         return None
+
+    def check_takes_any_rows(self, what: str) -> None:
+        """Raise if a plug-in would have to fit rows with gaps or weights."""
+        if not isinstance(self.nuisance, PlugIns):
+            return
+        for name in ("location_estimator", "shape_estimator"):
+            plugin = getattr(self.nuisance, name)
+            # Ours stand for the estimates that the general iteration finds anyway.
+            is_ours = isinstance(plugin, IsTyler | HasRidge) and bool(self.scores)
+            if plugin is not None and (not is_ours or getattr(plugin, "assume_centered", False)):
+                raise ValueError(
+                    f"{name}={plugin!r} cannot be fitted with {what}. Leave {name} at None, or "
+                    "give it complete rows of equal weight."
+                )
 
     def known_centre(self, columns: Columns) -> Array | None:
         """Return the known centre in the order of the columns, if there is one."""
@@ -99,6 +134,17 @@ class FitOptions:
         order = order_in("The frozen location_estimator", centre, columns)
         values = read_centre(centre.location_, columns)
         return values if order is None else values[order]
+
+
+def _pinning(params: Params) -> str:
+    """Name an argument that has a meaning only for the signed-rank shape, if one is given."""
+    for name in ("shape_estimator", "location_estimator"):
+        if params[name] is not None:
+            return name
+    constraint = params.get("constraint")
+    if isinstance(constraint, str) and constraint in ("gram-schmidt", "projection"):
+        return f"constraint={constraint!r}"
+    return ""
 
 
 def is_known_centre(location_estimator: Any) -> bool:

@@ -5,6 +5,8 @@ from scipy import special, stats
 
 from .._linalg import Array
 
+_GRID_STEP = 0.1  # in standard deviations of the log of a normal row's squared distance
+
 
 def _tie_tolerance(n: int) -> float:
     # Wide enough for the solver's error, and far below the gaps between n distances.
@@ -94,3 +96,58 @@ def cross_information(density: Array, table: Array, k: int) -> Array:
     # K_g = k - h'/h. Then ∫K K_g = k² - ∫K(H(t)) h'(t) dt, and parts give the rest.
     estimate: Array = k**2 + density @ np.diff(table)
     return estimate
+
+
+def weighted_scores(squares: Array, weights: Array, table: Array) -> Array:
+    """Score squared distances (batch, n) whose rows have these weights, some of them 0.
+
+    A row's level is the middle F of its stretch of the weighted distribution, which ties share.
+    ``table`` (m,) holds the scores at the levels (mF + ½) / (m + 1) that equal weights give.
+    """
+    scores = np.empty(squares.shape)
+    for b, order in enumerate(np.argsort(squares, axis=-1)):
+        ascending = squares[b, order]
+        is_new = np.diff(ascending, prepend=-1.0) > _tie_tolerance(len(order)) * ascending
+        run = np.cumsum(is_new) - 1
+        scores[b, order] = _at_middles(np.bincount(run, weights[b, order]), table)[run]
+    return scores
+
+
+def smooth_scores(squares: Array, weights: Array, table: Array, k: int) -> Array:
+    """Return :func:`weighted_scores`, with each distance spread between two close grid points.
+
+    The scores then move continuously with the shape. Those of exact ranks jump whenever two of
+    the few distances that binary columns allow change places, so an iteration would cycle.
+    """
+    spacing = _GRID_STEP * np.sqrt(2 / k)
+    places = np.log(squares).clip(-40, 60) / spacing
+    places -= np.floor(places.min())
+    below = places.astype(np.intp)
+    places -= below  # now the way from the grid point below to the one above
+    scores = np.empty(squares.shape)
+    for b in range(len(squares)):
+        size = below[b].max() + 2
+        upper = np.bincount(below[b], weights[b] * places[b], size)
+        masses = np.bincount(below[b], weights[b], size) - upper + np.roll(upper, 1)
+        on_grid = _at_middles(masses, table)
+        scores[b] = on_grid.take(below[b]) + places[b] * np.diff(on_grid).take(below[b])
+    return scores
+
+
+def _at_middles(masses: Array, table: Array) -> Array:
+    """Return the score at the middle of each of these consecutive stretches."""
+    ends = np.cumsum(masses)
+    places = ((ends - masses / 2) / ends[-1] * len(table) - 0.5).clip(0, len(table) - 1)
+    below = np.minimum(places.astype(np.intp), len(table) - 2)
+    return np.asarray(table[below] + (places - below) * (table[below + 1] - table[below]))
+
+
+def representative(squares: Array, weights: Array | None) -> Array:
+    """Return sorted squared distances of equal weight, distributed as these weighted ones are."""
+    if weights is None:
+        return np.sort(squares)
+    order = np.lexsort((weights, squares))
+    middles = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    return np.asarray(
+        np.interp((np.arange(len(order)) + 0.5) / len(order), middles, squares[order])
+    )

@@ -26,6 +26,7 @@ class Refits:
     n_rows: int
     effective_n: float  # of the full fit, if its rows were independent and elliptical
     n_folds: int  # G, and the folds whose refit failed
+    inflation: Array | None = None  # (p,), by which the refits understate each column's variances
 
     @classmethod
     def of(
@@ -36,6 +37,7 @@ class Refits:
         n_rows: int,
         effective_n: float = np.nan,
         n_folds: int = 0,
+        inflation: Array | None = None,
     ) -> "Refits":
         """Decompose the shapes with these factors (1 + G, k, k) in an orthonormal basis."""
         scales = None
@@ -46,7 +48,7 @@ class Refits:
             coefficients, roots, _ = svd(factors)
         values = (roots / roots[:, :1]) ** 2
         values /= values.sum(-1, keepdims=True)
-        return cls(values, coefficients, basis, scales, n_rows, effective_n, n_folds)
+        return cls(values, coefficients, basis, scales, n_rows, effective_n, n_folds, inflation)
 
     @property
     def k(self) -> int:
@@ -111,13 +113,20 @@ class Refits:
         """Return C (G, ...) for estimates (1 + G, ...): C'C is the jackknife's covariance."""
         # The factor is √((G - 1) / G), and makes up for the folds whose refit failed.
         refitted, g = estimates[1:], self.n_folds
-        return np.asarray(
-            (g - 1) / np.sqrt(g * (len(refitted) - 1)) * (refitted - refitted.mean(0))
-        )
+        factor = (g - 1) / np.sqrt(g * (len(refitted) - 1))
+        if self.inflation is not None:
+            factor *= np.sqrt(self.inflation.mean())
+        return np.asarray(factor * (refitted - refitted.mean(0)))
 
     def variance(self, estimates: Array) -> Array:
         """Return the jackknife's variance of each entry of estimates (1 + G, ...)."""
         return np.asarray((self.deviations(estimates) ** 2).sum(0))
+
+    def loading_variances(self, estimates: Array) -> Array:
+        """Return :meth:`variance` for estimates (1 + G, ..., p) with an entry for each column."""
+        if self.inflation is None:
+            return self.variance(estimates)
+        return np.asarray(self.variance(estimates) * self.inflation / self.inflation.mean())
 
 
 def _correlation(basis: Array, factor: Array) -> tuple[Array, Array, Array]:

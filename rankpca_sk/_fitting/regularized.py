@@ -19,17 +19,16 @@ import numpy as np
 from scipy.special import chdtri
 from sklearn.exceptions import ConvergenceWarning
 
-from .._input.columns import Columns
 from .._input.table import Table
-from .._linalg import Array, diagonal, fingerprints, squared_norms, transpose, weighted_outer
-from .fit import Fit, Refitter, Sizes, rows_to_score
+from .._linalg import Array, diagonal, fingerprints, root, squared_norms, transpose, weighted_outer
+from .fit import Fit, Refitter
+from .in_span import SpanFit, effective_dimension
 from .orthonormal_coordinates import OrthonormalCoordinates
 from .plugins import PlugIns
 from .quiet import quietly
-from .ranks import assign_scores
-from .refits import Refits
-from .spectrum import Spectrum
-from .weighted_signs import ScoreFunction, best_score, cross_informations, efficacy
+from .ranks import assign_scores, representative, weighted_scores
+from .rows import Rows
+from .weighted_signs import ScoreFunction, best_score
 
 _TOL = 1e-6
 _MAX_ITER = 500
@@ -44,27 +43,13 @@ class _Solution(NamedTuple):
     converged: Array  # (batch,)
 
 
-@dataclass(eq=False)
-class RegularizedFit(Fit):
-    """One sample's regularized centre and shape, in the span of its rows."""
+@dataclass(eq=False, kw_only=True)
+class RegularizedFit(SpanFit):
+    """One sample's regularized centre and shape. Its ``squares`` are the d_i²."""
 
-    span: OrthonormalCoordinates
-    rows: Array  # (k, n)
     ridge: float
-    fixed_centre: bool
-    location: Array  # (k,)
-    squares: Array  # (n,), the d_i²
     scatter: Array  # (k, k), V + ridge/k I, which gives the distances
-    dimension: int
-    score: ScoreFunction
-    n_iter: int
-    standardize: bool
     locator: PlugIns | None = None  # finds each refit's centre, if a plug-in gave this one
-
-    def __post_init__(self) -> None:
-        self.k, self.n_rows = self.rows.shape
-        self.n_used, self.centre = self.n_rows, self.span.point(self.location)
-        self.constant, self.rough_scales = self.span.constant, self.span.scale
 
     @classmethod
     def of(
@@ -73,114 +58,79 @@ class RegularizedFit(Fit):
         rows: Array,
         ridge: float,
         scores: Sequence[ScoreFunction],
-        standardize: bool = False,
-        known_centre: bool = False,
+        fixed_centre: bool = False,
         locator: PlugIns | None = None,
+        weights: Array | None = None,
+        **fields: Any,
     ) -> "RegularizedFit":
         """Fit rows (k, n). A known centre is the origin of the span."""
         start, plugins = np.zeros(len(rows)), {}
         if locator is not None:
             plugins["location_estimator"], start = _locate(locator, span, rows)
-        fixed, keep = known_centre or locator is not None, np.ones((1, rows.shape[1]), bool)
+            fixed_centre = True
         squares = squared_norms(rows - start[:, None])
         squares = np.maximum(squares, np.median(squares[squares > 0]) / 4)
-        found = _solve(rows, keep, start, squares, ridge, fixed, _TOL)
+        all_weights = Rows(rows[None], weights).all_weights()
+        found = _solve(rows, all_weights, start, squares, ridge, fixed_centre, _TOL)
         if not found.converged[0]:
             message = (
                 "The regularized shape did not converge, so the results may be off. Raise ridge."
             )
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         location, squares, scatter = found.location[0, :, 0], found.squares[0], found.scatter[0]
-        dimension = _effective_dimension(rows - location[:, None], scatter, len(span.basis))
+        white = np.linalg.solve(np.linalg.cholesky(scatter), rows - location[:, None])
+        dimension = effective_dimension(white, len(span.basis))
         fit = cls(
             span=span,
             rows=rows,
             ridge=ridge,
-            fixed_centre=fixed,
+            fixed_centre=fixed_centre,
             location=location,
             squares=squares,
             scatter=scatter,
             dimension=dimension,
-            score=best_score(squares, scores, dimension),
+            score=best_score(representative(squares, weights), scores, dimension),
             n_iter=found.n_iter,
-            standardize=standardize,
             locator=locator,
+            weights=weights,
+            **fields,
         )
         fit.plugins = plugins
         return fit
 
     @cached_property
     def factor(self) -> Array:
-        """A factor (k, k) of the estimate, scaled to be the covariance of normal rows."""
         everyone = np.ones((1, self.n_rows), bool)
         factor = self._rank_step(everyone, self.location[None, :, None], self.squares[None])[0]
-        return np.asarray(factor * np.sqrt(np.median(self.squares) / chdtri(self.dimension, 0.5)))
-
-    @cached_property
-    def spectrum(self) -> Spectrum:  # type: ignore[override]
-        return self._decomposed(self.standardize)
-
-    @cached_property
-    def tested(self) -> Spectrum:  # type: ignore[override]
-        return self.spectrum
-
-    def _decomposed(self, standardize: bool) -> Spectrum:
-        return Refits.of(self.span.basis, self.factor[None], standardize, self.n_rows).full()
-
-    @cached_property
-    def cross_information(self) -> float:  # type: ignore[override]
-        squares = np.sort(self.squares)[None]
-        return float(cross_informations(squares, [self.score], self.dimension)[0, 0])
-
-    @cached_property
-    def efficacy(self) -> float:  # type: ignore[override]
-        information = np.array(self.score.information(self.dimension))
-        return float(efficacy(np.array(self.cross_information), information, self.dimension))
-
-    def sizes(self) -> Sizes:
-        shape = self._decomposed(False) if self.standardize else self.spectrum
-        size = float(np.linalg.norm(self.factor))
-        return self._scaled(shape, size, self.span.scale, self.squares)
-
-    def why_fewer_axes(self, columns: Columns) -> str:
-        if self.k == (~self.constant).sum():
-            return f"nothing varies in {columns.listed(self.constant)}"
-        return f"its {self.n_rows:,} rows span no more about their centre"
-
-    def squared_distances(self) -> Array:
-        return self.squares
+        typical = np.median(representative(self.squares, self.weights))
+        return np.asarray(factor * np.sqrt(typical / chdtri(self.dimension, 0.5)))
 
     def on(self, table: Table) -> Fit:
-        rows, outside = self.span.split(rows_to_score(table))
+        rows, outside = self._split(table)
         z = rows - self.location[:, None]
         squares = (z * np.linalg.solve(self.scatter, z)).sum(0) + outside * self.k / self.ridge
-        return replace(self, rows=rows, squares=np.maximum(squares, self.squares.min()))
-
-    def terms(self, rows: slice) -> tuple[Array, Array]:
-        # Whitening few rows would make them look unrelated.
-        z = self.rows[:, rows] - self.location[:, None]
-        return z / np.sqrt(np.maximum(squared_norms(z), 1e-300)), np.ones(z.shape[1])
-
-    def fingerprints(self) -> Array:
-        origin = fingerprints((self.span.origin / self.span.scale)[:, None])
-        return np.asarray(origin + np.einsum("k,kn->n", fingerprints(self.span.basis), self.rows))
+        squares = np.maximum(squares, self.squares.min())
+        return replace(self, rows=rows, squares=squares, weights=None)
 
     def refitter(self, tol: float) -> Refitter:
         return _Refitter(self, tol)
 
     def refit(self, keep: Array, start: Array, tol: float) -> Array:
         """Return factors (batch, k, k) for the rows in ``keep``, from the centre ``start`` (k,)."""
-        found = _solve(self.rows, keep, start, self.squares, self.ridge, self.fixed_centre, tol)
+        weights = self._weights_of(keep)
+        found = _solve(self.rows, weights, start, self.squares, self.ridge, self.fixed_centre, tol)
         factors = self._rank_step(keep, found.location, found.squares)
         return np.where(found.converged[:, None, None], factors, np.nan)
 
     def _rank_step(self, keep: Array, location: Array, squares: Array) -> Array:
-        n, weights = int(keep[0].sum()), np.zeros(keep.shape)
-        kept = squares[keep].reshape(len(keep), n)
-        table = np.broadcast_to(self.score.at_ranks(n, self.dimension), kept.shape)
-        weights[keep] = (assign_scores(kept, table) / kept).ravel() / n
-        values, vectors = np.linalg.eigh(weighted_outer(self.rows - location, weights))
-        return np.asarray(vectors * np.sqrt(np.maximum(values, 1e-17 * values[:, -1:]))[:, None])
+        n, weights = int(keep[0].sum()), self._weights_of(keep)
+        table = self.score.at_ranks(n, self.dimension)
+        if self.weights is None:
+            kept = squares[keep].reshape(len(keep), n)
+            weights[keep] = assign_scores(kept, np.broadcast_to(table, kept.shape)).ravel() / n
+        else:
+            weights *= weighted_scores(squares, weights, table) / weights.sum(-1, keepdims=True)
+        return root(weighted_outer(self.rows - location, weights / squares))
 
 
 class _Refitter:
@@ -210,16 +160,23 @@ def _locate(locator: PlugIns, span: OrthonormalCoordinates, rows: Array) -> tupl
 
 
 def _solve(
-    rows: Array, keep: Array, start: Array, squares: Array, ridge: float, fixed: bool, tol: float
+    rows: Array,
+    sampling: Array,
+    start: Array,
+    squares: Array,
+    ridge: float,
+    fixed: bool,
+    tol: float,
 ) -> _Solution:
-    """Solve the module's equations for each set of rows in ``keep`` (batch, n)."""
+    """Solve the module's equations for each set of sampling weights in ``sampling`` (batch, n)."""
+    keep = sampling > 0
     k, copies, distinct = len(rows), _copies(rows), _distinct(rows)
     location = np.tile(start[:, None], (len(keep), 1, 1))
     squares = np.tile(squares, (len(keep), 1))
     for n_iter in range(1, _MAX_ITER + 1):  # noqa: B007
-        weights = keep / squares
+        weights = sampling / squares
         if not fixed:
-            roots = np.sqrt(weights)
+            roots = sampling / np.sqrt(squares)
             location = ((roots / roots.sum(-1, keepdims=True)) @ rows.T)[..., None]
         z = rows - location
         weights /= (weights * squared_norms(z)).sum(-1, keepdims=True)
@@ -264,14 +221,3 @@ def _copies(rows: Array) -> Array | None:
     usual = np.quantile(apart, 0.25, axis=1, method="lower")
     copies = apart <= 0.3 * np.minimum(usual, usual[:, None]) + 1e-12 * np.median(diagonal(gram))
     return np.asarray(copies | np.eye(n, dtype=bool)) if copies.any() else None
-
-
-def _effective_dimension(z: Array, scatter: Array, p: int) -> int:
-    """Return one over the mean squared cosine between different whitened rows."""
-    white = np.linalg.solve(np.linalg.cholesky(scatter), z)
-    lengths = np.sqrt(squared_norms(white))
-    signs = white[:, lengths > 0] / lengths[lengths > 0]
-    n = signs.shape[1]
-    # The squared cosines of all pairs add up to ‖Σuu'‖², and n of them are 1.
-    mean = (((signs @ signs.T) ** 2).sum() - n) / (n * (n - 1))
-    return max(round(1 / max(mean, 1 / p)), 1)

@@ -5,7 +5,7 @@ A location is (batch, k, 1) and a whitener (batch, m, k). Long tables go through
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from types import ModuleType
@@ -15,6 +15,7 @@ import numpy as np
 
 from .._linalg import WIDE, Array, squared_norms, transpose, weighted_outer
 from .chunking import row_chunks
+from .gaps import Gaps
 
 # Working coordinates put a typical row at distance 1 from the centre.
 AT_CENTRE = 1e-9
@@ -35,7 +36,29 @@ def load_compiled() -> ModuleType | None:
 class Rows:
     """The rows of a batch of samples. Each is stored as a column, so passes run along memory."""
 
-    values: Array  # (batch, k, n)
+    values: Array  # (batch, k, n), with 0 in a missing cell
+    weights: Array | None = None  # (n,), sampling weights with a mean of 1, unless all are equal
+    gaps: Gaps | None = None
+
+    @classmethod
+    def of_one(cls, values: Array, weights: Array | None = None) -> "Rows":
+        """Return one sample, from values (k, n) in which NaN marks a missing cell."""
+        missing = np.isnan(values)
+        if not missing.any():
+            return cls(np.ascontiguousarray(values)[None], weights)
+        return cls(
+            np.ascontiguousarray(np.where(missing, 0.0, values))[None], weights, Gaps(missing)
+        )
+
+    def with_nan(self) -> Array:
+        """Undo :meth:`of_one`."""
+        if self.gaps is None:
+            return np.asarray(self.values[0])
+        return np.where(self.gaps.missing, np.nan, self.values[0])
+
+    def all_weights(self) -> Array:
+        """Return the weights (1, n), equal or not."""
+        return np.ones((1, self.n)) if self.weights is None else self.weights[None]
 
     @property
     def n_samples(self) -> int:
@@ -54,10 +77,10 @@ class Rows:
 
     def samples(self, index: Array | slice) -> "Rows":
         """Return some of the batch's samples."""
-        return Rows(self.values[index])
+        return replace(self, values=self.values[index])
 
     def part(self, index: Array | slice) -> "Rows":
-        """Return some of each sample's rows."""
+        """Return some of each sample's rows, which must be complete and unweighted."""
         return Rows(self.values[..., index])
 
     def whitened(self, location: Array, whitener: Array) -> Array:

@@ -93,12 +93,8 @@ class WorkingRows:
     def check_same_span(self, other: "WorkingRows") -> None:
         """Raise unless the rows of another group vary in the same directions."""
         these, others = self.coordinates, other.coordinates
-        if these.k == others.k:
-            if these.k == len(self.columns):
-                return
-            basis, other_basis = these.basis(), others.basis()
-            if np.abs(basis - other_basis @ (other_basis.T @ basis)).max() < 1e-2:
-                return
+        if these.spans_the_same_as(others):
+            return
         lacking = min(these, others, key=lambda coordinates: coordinates.k)
         raise NoShapeError(
             "its rows do not span the same directions as the first group's, since in one of the "
@@ -161,7 +157,7 @@ def too_far_out(columns: Columns, column: int) -> ValueError:
     return ValueError(
         f"X has a value in {columns.listed([column])} more than {MAX_DISTANCE:g} times farther "
         "out than the rest. If it is a code for a missing value, replace it with NaN and set "
-        "nan_policy='omit'."
+        "nan_policy='keep'."
     )
 
 
@@ -207,11 +203,13 @@ def too_few_rows(table: Table) -> NoShapeError:
 
 
 def _lost_rows(table: Table) -> str:
-    if not table.n_omitted or not (gaps := np.isnan(table.values).mean(0)).any():
+    if table.may_have_gaps or not table.n_omitted:
         return ""
+    if not (gaps := np.isnan(table.values).mean(0)).any():
+        return ""
+    lost = count(int(np.isnan(table.values).any(1).sum()), "row")
     return (
-        f" Missing values removed {count(table.n_omitted, 'row')}; most are in "
-        f"{table.columns.listed(gaps == gaps.max())}."
+        f" Missing values removed {lost}; most are in {table.columns.listed(gaps == gaps.max())}."
     )
 
 

@@ -152,3 +152,14 @@ def column_scales(shape: Spectrum) -> Array:
     """Return the square roots of the diagonal, with 0 for a constant column."""
     scales = np.sqrt(np.einsum("bpk,bk,bpk->bp", shape.axes, shape.values, shape.axes))
     return np.where(scales > 1e-13 * scales.max(-1, keepdims=True), scales, 0.0)
+
+
+def first_axis(factor: Array, standardize: bool) -> Array:
+    """Return the first axis (p,) of the shape with this factor (p, k), or of its correlations."""
+    lengths = np.hypot.reduce(factor, axis=1, keepdims=True)
+    if standardize:
+        factor = factor / np.where(lengths > 0, lengths, 1.0)
+    else:
+        factor = factor / lengths.max()
+    axis = factor @ np.linalg.eigh(factor.T @ factor)[1][:, -1]
+    return np.asarray(axis / np.linalg.norm(axis))

@@ -122,13 +122,8 @@ class WeightedSigns(ABC):
     @cached_property
     def one_step(self) -> FittedShape:
         """The rows under the one-step shape L (S / (tr S / k))^(k (k + 2) / J(K, g)) L'."""
-        # If the true shape is L (I + E) L', S is I + E J(K, g) / (k (k + 2)) to first
-        # order. The power solves that for E, and keeps the shape positive definite.
-        values, vectors = np.linalg.eigh(self.scatter(np.eye(self.k)[None]))
-        values = np.maximum(values / values.mean(-1, keepdims=True), 1e-12)
-        # A score that carries almost no information must not take an endless step.
-        power = self.k * (self.k + 2) / np.maximum(self.cross_information, self.k**2 / 4)
-        return self.shape.reshaped(vectors * (values ** (power[:, None] / 2))[:, None, :])
+        scatter = self.scatter(np.eye(self.k)[None])
+        return self.shape.reshaped(one_step_factor(scatter, self.cross_information, self.k))
 
     @cached_property
     def correlation(self) -> Correlation:
@@ -156,6 +151,25 @@ def efficacy(cross: Array, information: Array, k: int) -> Array:
     """Return the efficacy from J(K, g) and J(K)."""
     value: Array = cross**2 / (k * (k + 2) * information)
     return value
+
+
+def one_step_factor(scatter: Array, cross: Array, k: int) -> Array:
+    """Return a factor of (S / (tr S / k))^(k (k + 2) / J(K, g)), for a batch of each."""
+    # If the true shape is L (I + E) L', S is I + E J(K, g) / (k (k + 2)) to first
+    # order. The power solves that for E, and keeps the shape positive definite.
+    values, vectors = np.linalg.eigh(scatter)
+    values = np.maximum(k * values / values.sum(-1, keepdims=True), 1e-12)
+    # A score that carries almost no information must not take an endless step.
+    power = k * (k + 2) / np.maximum(cross, k**2 / 4)
+    return np.asarray(vectors * (values ** (power[:, None] / 2))[:, None, :])
+
+
+def efficacy_of(squares: Array, score: ScoreFunction | None, k: int) -> tuple[float, float]:
+    """Return the efficacy and J(K, g) at sorted distances, of a score or else of the covariance."""
+    if score is None:
+        return 1 / (1 + float(kurtosis(squares, k))), k * (k + 2.0)
+    cross = cross_informations(squares[None, squares > 0], [score], k)[0, 0]
+    return float(efficacy(cross, np.array(score.information(k)), k)), float(cross)
 
 
 def cross_informations(squares: Array, scores: Sequence[ScoreFunction], k: int) -> Array:

@@ -7,6 +7,7 @@ from sklearn.frozen import FrozenEstimator
 
 from .._calibration.assumptions import harmful_variance_ratio, serial_design_effect, shape_misfits
 from .._calibration.base import Calibration
+from .._calibration.errors import Errors
 from .._calibration.folds import about_clusters
 from .._fitting.choice import FittedTable
 from .._fitting.chunking import subsample
@@ -14,6 +15,7 @@ from .._fitting.coordinates import WorkingCoordinates
 from .._fitting.fit import Fit
 from .._fitting.setting import Setting
 from .._fitting.shape_existence import describe_span
+from .._hypotheses.directions import largest_angle
 from .._hypotheses.elliptical_theory import Energy
 from .._hypotheses.limits import CLEAR_GAP
 from .._input.columns import Columns
@@ -26,6 +28,7 @@ from .._wording import Remarks, count, join
 MIN_ROWS_PER_COLUMN = 5
 WIDE_CONE = 10.0  # degrees
 _MANY_AXES = 30
+_NOTICEABLE_ANGLE = 1.0  # degrees
 
 # It gives the options that help with few rows, or None if few rows do no harm.
 WaysWithFewRows = Callable[[], list[str] | None]
@@ -64,7 +67,7 @@ def _about_group(table: Table, fit: Fit, setting: Setting, ways: WaysWithFewRows
             "may be far off. Check that it was fitted on the same columns, in the same "
             "order and units, or pass it without FrozenEstimator so that it is fitted to X."
         )
-    if fit.signs.uses_ranks:
+    if fit.minds_ties:
         yield from _about_lattice(table.rows)
 
 
@@ -191,6 +194,20 @@ def about_gaps(gaps: Array, components: Iterable[int]) -> Iterator[str]:
 def loadings_can_shrink(fitted: FittedTable) -> bool:
     """Tell whether an axis' error has so many directions that it outweighs any one loading's."""
     return fitted.setting.high_dimensional or fitted.setting.k > _MANY_AXES
+
+
+def about_ordinary_pca(fit: Fit, errors: Errors, level: float) -> Iterator[str]:
+    """Tell when ordinary PCA's first axis lies outside the confidence cone of this fit's."""
+    if fit.ordinary_axis is None:
+        return
+    first = slice(0, 1)
+    angle = largest_angle(errors.axes(first)[None], fit.ordinary_axis[None, :, None])[0]
+    if angle > max(errors.cone(first, level), _NOTICEABLE_ANGLE):
+        yield (
+            f"Ordinary PCA's first axis is {angle:.0f}° from this one, more than its uncertainty "
+            "explains. Extreme rows pull that axis, and count for less here. To study it "
+            "instead, set scatter='covariance'."
+        )
 
 
 def about_cones(cones: dict[int, float]) -> Iterator[str]:

@@ -22,6 +22,7 @@ from .cautions import (
     about_dependence,
     about_ellipticity,
     about_gaps,
+    about_ordinary_pca,
     loadings_can_shrink,
 )
 from .estimates import loading_intervals
@@ -113,7 +114,8 @@ class FittedPCA(FittedModel):
         cautions += about_gaps(errors.gaps(), components)
         if loadings_can_shrink(self.fitted):
             cautions += about_cones({j: errors.cone(slice(j, j + 1), level) for j in components})
-        new = self.interval_remarks + Remarks(tuple(cautions))
+        notes = about_ordinary_pca(self.fitted.groups[0], errors, level) if 0 in components else ()
+        new = self.interval_remarks + Remarks(tuple(cautions), tuple(notes))
         warn(new.warnings)
         interval = loading_intervals(
             self.projection.components[list(components)],

@@ -1,9 +1,11 @@
 """The stored keys of every kind of fit."""
 
-from .._fitting.choice import FittedTable
+from .._fitting.choice import KINDS, FittedTable
 from .._fitting.coordinates import WorkingCoordinates
 from .._fitting.elliptical import EllipticalFit, RowlessFit
 from .._fitting.fit import Fit
+from .._fitting.in_span import SpanCovarianceFit, SpanFit
+from .._fitting.iterated import Estimate, IteratedFit, ScaledColumns
 from .._fitting.options import FitOptions
 from .._fitting.orthonormal_coordinates import OrthonormalCoordinates
 from .._fitting.regularized import RegularizedFit
@@ -42,18 +44,32 @@ _SHAPE = Keys(
     n_iter="n_iter",
     status="status",
 )
-_ROWLESS = Keys(score="score", n_rows="n_rows", effective_n="effective_n")
+_ROWLESS = Keys(
+    score="score", n_rows="n_rows", effective_n="effective_n", ordinary_axis="ordinary_axis"
+)
 _SPAN = Keys(origin="origin", scale="scale", basis="basis", constant="constant")
-_REGULARIZED = Keys(
+_REGULARIZED = Keys(ridge="ridge", scatter="scatter")
+_IN_SPAN = Keys(
     rows="rows",
-    ridge="ridge",
     fixed_centre="fixed_centre",
     location="location",
     squares="squares",
-    scatter="scatter",
     dimension="dimension",
     score="score",
     n_iter="n_iter",
+    weights="weights",
+    inflation="inflation",
+)
+_SCALED_COLUMNS = Keys(offset="offset", stretch="stretch")
+_ESTIMATE = Keys(
+    solution="solution",
+    scatter="scatter",
+    n_iter="n_iter",
+    fixed_centre="fixed_centre",
+    score="score",
+    cross_information="cross_information",
+    floor="floor",
+    order="order",
 )
 
 
@@ -70,8 +86,20 @@ def restore_table(state: State, options: FitOptions) -> FittedTable:
 
 
 def _store_fit(fit: Fit) -> State:
-    if isinstance(fit, RegularizedFit):
-        return {"kind": "regularized", "span": _SPAN.store(fit.span), **_REGULARIZED.store(fit)}
+    if isinstance(fit, SpanFit):
+        state = {"kind": "covariance in span", "span": _SPAN.store(fit.span), **_IN_SPAN.store(fit)}
+        if isinstance(fit, RegularizedFit):
+            state |= {"kind": "regularized", **_REGULARIZED.store(fit)}
+        return state
+    if isinstance(fit, IteratedFit):
+        return {
+            "kind": fit.name,
+            "coordinates": _COORDINATES.store(fit.columns.coordinates),
+            "rows": fit.rows.with_nan(),
+            "weights": fit.rows.weights,
+            **_SCALED_COLUMNS.store(fit.columns),
+            **_ESTIMATE.store(fit.estimate),
+        }
     if isinstance(fit, RowlessFit):
         estimate = {"estimate": store_spectrum(fit.spectrum), **_ROWLESS.store(fit)}
         return {"kind": "rowless", **_store_shape(fit.shape), **estimate}
@@ -81,12 +109,19 @@ def _store_fit(fit: Fit) -> State:
 
 def _restore_fit(state: State, options: FitOptions) -> Fit:
     standardize = options.standardize
-    if state["kind"] == "regularized":
-        span, fields = (
-            OrthonormalCoordinates(**_SPAN.restore(state["span"])),
-            _REGULARIZED.restore(state),
+    if "span" in state:
+        span = OrthonormalCoordinates(**_SPAN.restore(state["span"]))
+        fields = {"span": span, "standardize": standardize, **_IN_SPAN.restore(state)}
+        if state["kind"] == "regularized":
+            return RegularizedFit(locator=options.locator, **fields, **_REGULARIZED.restore(state))
+        return SpanCovarianceFit(**fields)
+    if state["kind"] in KINDS:
+        coordinates = WorkingCoordinates(**_COORDINATES.restore(state["coordinates"]))
+        columns = ScaledColumns(coordinates, **_SCALED_COLUMNS.restore(state))
+        rows = Rows.of_one(state["rows"], state["weights"])
+        return KINDS[state["kind"]](
+            columns, rows, Estimate(**_ESTIMATE.restore(state)), standardize
         )
-        return RegularizedFit(span, standardize=standardize, locator=options.locator, **fields)
     shape = _restore_shape(state)
     if state["kind"] == "rowless":
         spectrum = restore_spectrum(state["estimate"])

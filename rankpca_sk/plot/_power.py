@@ -142,7 +142,7 @@ def _curves(test: BaseTest, scores: Sequence[Any] | None, alpha: float) -> dict[
     model, curve = model_of(test), PowerCurve.of(*question_of(test), alpha)
     if curve is None:
         raise no_power_curve()
-    if "score_function" not in model.arguments:
+    if "score_function" not in model.arguments or model.fitted.groups[0].score is None:
         if scores is not None:
             raise ValueError(f"{type(test).__name__} has no scores to compare; leave scores out.")
         return {type(test).__name__: curve}

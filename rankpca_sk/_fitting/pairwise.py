@@ -1,0 +1,137 @@
+"""The rank shape of differences between rows (Dümbgen, 1998; Oja, Sirkiä and Eriksson, 2006).
+
+A difference is symmetric in each of several independent columns, however skewed they are, so
+this shape is then diagonal. A shape about a robust centre is not.
+"""
+
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg import Array, squared_norms
+from .chunking import subsample
+from .iterated import Estimate, IteratedFit, as_normal_covariance, row_fingerprints, spherical_start
+from .iteration import Iteration, RankWeights, measure
+from .options import FitOptions
+from .ranks import representative, smooth_scores
+from .rows import AT_CENTRE, Rows
+from .weighted_signs import ScoreFunction, best_score
+
+_PAIRS, _FEWEST_PARTNERS = 20_000, 4
+_TOL, _MAX_ITER, _MAX_REFIT_ITER = 1e-6, 60, 20
+_LEVELS = 4000  # at which the score is tabulated
+_NEAREST = 0.5  # with rows any nearer, the centre would fall on the commonest row
+_BATCH_VALUES = 2**17
+
+
+class Pairs(NamedTuple):
+    """Differences between rows. Those that are 0 or missing throughout have no sign, and go."""
+
+    differences: Rows
+    first: Array  # (N,), the rows of each
+    second: Array
+    share_used: float
+
+    @classmethod
+    def of(cls, rows: Rows, order: Array) -> "Pairs":
+        """Pair each row with the next few in a circle, in this order."""
+        (first, second), values = _partners(order), rows.with_nan()
+        differences = values.take(first, axis=1) - values.take(second, axis=1)
+        used = (np.abs(differences) > AT_CENTRE).any(0)
+        if not used.all():
+            differences = differences.compress(used, axis=1)
+            first, second = first[used], second[used]
+        weights = None if rows.weights is None else rows.weights[first] * rows.weights[second]
+        return cls(Rows.of_one(differences, weights), first, second, float(used.mean()))
+
+
+def _floor(rows: Rows, order: Array) -> Array:
+    """Return F (m,), without which a rare flag would be an outlier, and lose its variance."""
+    first, second = _partners(order)
+    floor = np.zeros(rows.k)
+    for j, column in enumerate(rows.with_nan()):
+        sizes = np.abs(column.take(first) - column.take(second))
+        n_tied, apart = np.count_nonzero(sizes <= AT_CENTRE), sizes > AT_CENTRE
+        if n_tied and apart.any():
+            tied = n_tied / (n_tied + np.count_nonzero(apart))
+            floor[j] = tied * (1 - tied) * np.median(sizes[apart]) ** 2
+    return floor
+
+
+def _partners(order: Array) -> tuple[Array, Array]:
+    n = len(order)
+    n_partners = min(max(_PAIRS // n, _FEWEST_PARTNERS), (n - 1) // 2)
+    places = np.arange(n) + np.arange(1, n_partners + 1)[:, None]
+    return np.tile(order, n_partners), order.take(places.ravel(), mode="wrap")
+
+
+def _canonical_order(rows: Rows, clusters: Array | None) -> Array:
+    """Return the rows in an order that looks random, but that their own values decide."""
+    # Lengths ignore the columns' order and units. The other keys part rows of equal length.
+    prints = row_fingerprints(rows)
+    keys = [prints, np.log1p(squared_norms(rows.values[0])).round(9)]
+    if clusters is not None:  # equal rows in different clusters leave in different folds
+        ascending = np.argsort(prints)
+        keys[:0] = [clusters, np.bincount(clusters[ascending], prints[ascending])[clusters]]
+    # RandomState's stream is frozen, so that no release of numpy changes an answer.
+    return np.asarray(np.lexsort(keys)[np.random.RandomState(1).permutation(rows.n)])
+
+
+def _rank_weights(score: ScoreFunction, k: int, n_items: int, nearest: float = 0.0) -> RankWeights:
+    table = score.at_ranks(min(n_items, _LEVELS), k)
+    return RankWeights(partial(smooth_scores, table=table, k=k), nearest)
+
+
+def _on_pairs(pairs: Pairs, score: ScoreFunction, k: int, floor: Array | float) -> Iteration:
+    weigh = _rank_weights(score, k, max(pairs.differences.n, 2))
+    return Iteration(pairs.differences, weigh, floor, fit_centre=False)
+
+
+class PairwiseFit(IteratedFit):
+    """Its solution holds the rows' scatter and floor, which are half those of the differences."""
+
+    name = "pairwise"
+
+    @classmethod
+    def _estimate(cls, rows: Rows, k: int, options: FitOptions, clusters: Array | None) -> Estimate:
+        order = _canonical_order(rows, clusters)
+        pairs = Pairs.of(rows, order)
+        differences, floor, score = pairs.differences, _floor(rows, order), options.scores[0]
+        weights, start = differences.all_weights(), spherical_start(rows.k)
+        solved = _on_pairs(pairs, score, k, floor).solve(start, weights, _TOL, _MAX_ITER)
+        if len(options.scores) > 1:
+            squares = measure(differences, solved.estimate, floor).squares[0]
+            squares = representative(squares, differences.weights)
+            score = best_score(squares[subsample(len(squares), _PAIRS)], options.scores, k)
+            start = solved.estimate[0]
+            solved = _on_pairs(pairs, score, k, floor).solve(start, weights, _TOL, _MAX_ITER)
+
+        (solution,) = solved.estimate
+        scatter = as_normal_covariance(solution[:, :-1], differences, solution[:, -1:], k)
+        weigh = _rank_weights(score, k, rows.n, _NEAREST)
+        centring = Iteration(rows, weigh, floor / 2, fit_scatter=False)
+        (solution,) = centring.solve(solution / 2, rows.all_weights(), _TOL, _MAX_ITER).estimate
+        scatter *= pairs.share_used / 2
+        return Estimate(solution, scatter, solved.n_iter, score=score, floor=floor / 2, order=order)
+
+    @cached_property
+    def _pairs(self) -> tuple[Pairs, Iteration]:
+        assert self.estimate.order is not None
+        pairs = Pairs.of(self.rows, self.estimate.order)
+        return pairs, _on_pairs(pairs, self.score, self.k, 2 * self.estimate.floor)
+
+    def refit(self, keep: Array, tol: float) -> tuple[Array, Array]:
+        (pairs, iteration), start = self._pairs, 2 * self.estimate.solution
+        start[:, -1] = 0.0
+        scatters, exists = np.tile(start[:, :-1], (len(keep), 1, 1)), np.zeros(len(keep), bool)
+        step = max(1, _BATCH_VALUES // pairs.differences.values.size)
+        for batch in (slice(b, b + step) for b in range(0, len(keep), step)):
+            both_stay = keep[batch].take(pairs.first, axis=1) & keep[batch].take(
+                pairs.second, axis=1
+            )
+            if both_stay.any(-1).all():
+                weights = both_stay * pairs.differences.all_weights()
+                solved = iteration.solve(start, weights, tol, _MAX_REFIT_ITER)
+                scatters[batch], exists[batch] = solved.estimate[..., :-1], True
+        return scatters, exists
