@@ -50,6 +50,11 @@ ESTIMATORS = [
     RegularizedShape(),
 ]
 
+WEIGHTS_ARE_NOT_COUNTS = {
+    f"check_sample_weight_equivalence_on_{kind}_data": "They are sampling weights, and not counts."
+    for kind in ("dense", "sparse")
+}
+
 # For tests about something other than the warnings, on data that rightly draw one.
 quiet = pytest.mark.filterwarnings("ignore::rankpca_sk.RankPCAWarning")
 

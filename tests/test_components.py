@@ -29,7 +29,7 @@ def test_parallel_analysis_finds_the_factors_and_no_others(law):
 
 
 def test_parallel_analysis_on_wine_and_on_a_wide_table():
-    assert count(load_wine().data) == 3
+    assert count(load_wine().data, calibration="jackknife") == 3  # its rows are sorted by class
     assert count(factors(3, "t3", 0, n=40, k=300)) == 3
 
 
@@ -44,7 +44,8 @@ def test_a_seed_repeats_the_flips_in_any_row_order():
 
 def test_rows_that_depend_on_each_other_flip_together():
     X = factors(0, "normal", 0, n=40).repeat(10, 0) + 0.1 * factors(0, "normal", 1, n=400)
-    assert count(X) > 0
+    with pytest.warns(RankPCAWarning, match="Neighbouring rows are alike"):
+        assert count(X) > 0
     with pytest.warns(RankPCAWarning, match="'parallel' keeps none"):
         assert count(X, np.arange(400) // 10) == count(X, calibration="block-jackknife") == 0
 

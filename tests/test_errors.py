@@ -5,7 +5,6 @@ import pandas as pd
 import polars as pl
 import pytest
 from common import ESTIMATORS, VERSICOLOR, each, quiet, sample
-from scipy import sparse
 from sklearn.base import clone
 from sklearn.datasets import load_digits, load_wine
 from sklearn.exceptions import ConvergenceWarning
@@ -48,7 +47,6 @@ BAD_TABLES = {
     "dates or times in column 'day'": X.assign(day=pd.date_range("2020-01-01", periods=60)),
     "commas.*column 'd'.*decimal=','": X.assign(d=[f"{x:.2f}".replace(".", ",") for x in X.d]),
     "complex numbers in column 'a'": X.assign(a=X.a + 1j),
-    "sparse.*toarray": sparse.csr_array(X.to_numpy()),
     "too few rows: 4 samples. At least 5": X[:4],
     "1 feature.*at least 2": X[["a"]],
     "span 1 dimension.*'a' and 'b' are linearly dependent": X[["a"]].assign(b=2 * X.a),

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from common import ESTIMATORS, TESTS, each, quiet, sample
+from common import ESTIMATORS, TESTS, WEIGHTS_ARE_NOT_COUNTS, each, quiet, sample
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.base import clone
@@ -24,7 +24,10 @@ GROUPS = np.arange(200) % 2
 
 
 @quiet
-@parametrize_with_checks([*ESTIMATORS, RankPCA(standardize=True, nan_policy="omit")])
+@parametrize_with_checks(
+    [*ESTIMATORS, RankPCA(standardize=True, nan_policy="omit")],
+    expected_failed_checks=lambda _: WEIGHTS_ARE_NOT_COUNTS,
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -36,6 +39,7 @@ def test_before_pca_in_a_pipeline():
     assert pipeline[0].test() == RankEigenvalueTest(2, 0.7).fit(X).test()
 
 
+@quiet
 def test_last_step_after_an_imputer_keeps_the_names():
     X = pd.DataFrame(sample(), columns=list("abcd"))
     X.iloc[::40, 2] = np.nan

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import betaincinv, chdtri
 
 from .._fitting.chunking import subsample
 from .._fitting.fit import Fit
@@ -18,6 +18,7 @@ _ALIKE_Z = 3.5
 _TOLERABLE_DESIGN_EFFECT = 1.2
 _HEAD_ROWS, _SHORT_RUNS = 2000, (4, 16)
 _THINNED_ROWS, _N_LONG_RUNS = 1200, 12
+_LONG_MEMORY = 0.6  # of the variance; an AR(1) series has that if it remembers half a block
 # With many columns each row tells more, and costs more.
 _SERIAL_VALUES, _FEWEST_ROWS = 2**16, 600
 
@@ -98,3 +99,19 @@ def _design_effect(u: Array, weights: Array, overlap: Array, length: int) -> flo
     if pairs <= _ALIKE_Z * np.sqrt(max(spread, 1e-30)):
         return 1.0
     return float(1 + pairs / norms.sum())
+
+
+def has_long_memory(fit: Fit, blocks: Array) -> bool:
+    """Tell whether some coordinate of the rows stays near its own level throughout a block."""
+    rows = slice(None, None, math.ceil(fit.n_rows / _THINNED_ROWS))
+    u, blocks = fit.terms(rows)[0], blocks[rows]
+    sizes = np.bincount(blocks)
+    (k, n), n_blocks = u.shape, len(sizes)
+    if n <= n_blocks:
+        return False
+    u = u - u.mean(1, keepdims=True)
+    sums = np.add.reduceat(u, np.cumsum(sizes) - sizes, axis=1)
+    between = ((sums**2 / sizes).sum(1) / np.maximum((u**2).sum(1), 1e-300)).max()
+    # For independent rows, the part of the variance that lies between blocks has a beta law.
+    by_chance = betaincinv((n_blocks - 1) / 2, (n - n_blocks) / 2, 1 - 1e-3 / k)
+    return bool(between > max(_LONG_MEMORY, by_chance))

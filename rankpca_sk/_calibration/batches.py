@@ -1,6 +1,6 @@
 """Run batches through joblib, with the same numbers on every backend."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
 from itertools import islice
@@ -71,6 +71,18 @@ def run_seeded(
 
     tasks = (batch(index, start) for index, start in enumerate(range(0, n_total, size)))
     return run_batches(tasks, n_total, n_jobs, verbose, unit)
+
+
+def with_progress(items: Sequence[T], verbose: int, unit: str) -> Iterator[T]:
+    """Yield the items, with a progress bar if ``verbose`` asks for one and tqdm is there."""
+    bar = _progress_bar(len(items), unit) if verbose else None
+    with ExitStack() as stack:
+        if bar is not None:
+            stack.enter_context(bar)
+        for item in items:
+            yield item
+            if bar is not None:
+                bar.update()
 
 
 def _progress_bar(n_total: int, unit: str) -> Any:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._calibration.base import Calibration
+from .._calibration.batches import with_progress
 from .._calibration.flips import ParallelAnalysis, parallel_analysis
 from .._fitting.fit import Fit
 from .._fitting.setting import Setting
-from .._hypotheses.sphericity import Sphericity
+from .._hypotheses.sphericity import Sphericity, first_spherical
 from .._input.arguments import check_fraction, check_integer, draw_seed
 from .._input.groups import GroupedTable
 from .._linalg import Array
@@ -47,8 +48,12 @@ def count_by_size(asked: Any, fit: Fit, setting: Setting) -> int:
 def count_by_test(calibration: Calibration, alpha: float) -> int:
     """Return the fewest axes after which the others do not differ."""
     setting = calibration.fitted.setting
-    pvalues = (calibration.judge(Sphericity(setting, q)).pvalue[0] for q in range(setting.k - 1))
-    return next((q for q, pvalue in enumerate(pvalues) if pvalue > alpha), setting.k - 1)
+    if not (calibration.refits or setting.standardize):
+        return first_spherical(calibration.fitted.signs[0], alpha)
+    for q in with_progress(range(setting.k - 1), calibration.options.verbose, "test"):
+        if calibration.judge(Sphericity(setting, q)).pvalue[0] > alpha:
+            return q
+    return setting.k - 1
 
 
 def dependent_units(table: GroupedTable, calibration: Calibration) -> Array | None:

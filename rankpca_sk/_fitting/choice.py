@@ -26,7 +26,7 @@ from .plugins import PlugIns
 from .regularized import RegularizedFit
 from .setting import Setting
 from .shape_existence import SPARE_ROWS, NoShapeError, WorkingRows, check_size, too_few_rows
-from .skewness import is_skewed, shapes_differ
+from .skewness import has_dominant_value, is_skewed, shapes_differ
 from .solver import OUT_OF_ITERATIONS
 from .weighted_signs import WeightedSigns
 
@@ -104,10 +104,10 @@ def _choose_automatically(
         with suppress(NoShapeError):  # repeated rows can make a wide table look tall
             pairwise = _fit_iterated(PairwiseFit, table, default)
     if judged is not None and pairwise is not None:
-        differs = any(
-            _differs(table.groups[g], judged.groups[g], pairwise.groups[g]) for g in skewed
+        matters = any(
+            _skewness_matters(table.groups[g], judged.groups[g], pairwise.groups[g]) for g in skewed
         )
-        reason, pairwise = _SKEWED, pairwise if differs else None
+        reason, pairwise = _SKEWED, pairwise if matters else None
 
     if pairwise is not None and not options.pinned_by:
         note = f"The pairwise shape is used, as {reason}. scatter='signed-rank' turns this off."
@@ -122,10 +122,10 @@ def _choose_automatically(
     return replace(fitted, is_symmetric=False) if skewed and not options.pinned_by else fitted
 
 
-def _differs(table: Table, signed_rank: Fit, pairwise: Fit) -> bool:
-    assert isinstance(signed_rank, SignsFit) and isinstance(pairwise, SignsFit)
+def _skewness_matters(table: Table, signed_rank: Fit, pairwise: Fit) -> bool:
+    assert isinstance(signed_rank, SignsFit) and isinstance(pairwise, PairwiseFit)
     n = table.n_used if table.row_weights is None else effective_size(table.row_weights)
-    return shapes_differ(signed_rank, pairwise, n)
+    return has_dominant_value(pairwise.rows) or shapes_differ(signed_rank, pairwise, n)
 
 
 def _gaps_or_weights(table: GroupedTable) -> str:

@@ -19,8 +19,9 @@ from .gaps import Filling
 from .rows import AT_CENTRE, Rows
 
 # Relative to V's diagonal. It lets dependent columns through, and moves no other estimate.
-_RIDGE = 1e-9
-_DAMPING = 1e-3
+_RIDGE = 1e-8
+_THIN = 100 * _RIDGE  # an eigenvalue of the correlation matrix that stands for 0
+_DAMPING = 1e-3  # relative to the diagonal too
 _HISTORY = 4  # steps that an extrapolation combines
 _NEAR = 0.3  # the relative size of a step from which extrapolation is safe
 
@@ -127,6 +128,7 @@ class Iteration:
             scatter = seen.factor @ white @ transpose(seen.factor)
             if self.items.gaps is not None and seen.filling is not None:
                 scatter += self.items.gaps.unseen_scatter(seen.filling, seen.floor, unseen)
+                scatter = _without_thin_axes(scatter)
             following[..., :-1] = (scatter + transpose(scatter)) / 2
         if self.fit_centre:
             following[..., -1:] += seen.rows.values @ centre[..., None] - seen.location
@@ -157,6 +159,14 @@ class Iteration:
             if not is_safe.any():
                 images, moves = [], []
         return Solved(estimate, n_iter, converged)
+
+
+def _without_thin_axes(scatter: Array) -> Array:
+    """Remove the variance that gaps and the ridge would keep alive in an exact linear relation."""
+    scales = np.sqrt(np.maximum(diagonal(scatter), 1e-300))[..., None]
+    values, vectors = np.linalg.eigh(scatter / scales / transpose(scales))
+    thin = vectors * scales * (values < _THIN)[:, None]
+    return np.asarray(scatter - thin * values[:, None] @ transpose(thin))
 
 
 def _damped_whitener(factor: Array) -> Array:

@@ -22,7 +22,7 @@ _PAIRS, _FEWEST_PARTNERS = 20_000, 4
 _TOL, _MAX_ITER, _MAX_REFIT_ITER = 1e-6, 60, 20
 _LEVELS = 4000  # at which the score is tabulated
 _NEAREST = 0.5  # with rows any nearer, the centre would fall on the commonest row
-_BATCH_VALUES = 2**17
+_BATCH_VALUES = 2**19
 
 
 class Pairs(NamedTuple):
@@ -88,6 +88,18 @@ def _on_pairs(pairs: Pairs, score: ScoreFunction, k: int, floor: Array | float) 
     return Iteration(pairs.differences, weigh, floor, fit_centre=False)
 
 
+def _with_centre(rows: Rows, estimate: Array, floor: Array, weigh: RankWeights) -> Array:
+    """Move the estimate's centre to the rows' mean under weights like those of the pairs."""
+    floors = [floor]
+    if rows.gaps is not None:
+        # Seen from off a linear relation, the complete rows would be too far away to count.
+        floors.insert(0, floor + 1e-3 * np.diag(estimate))
+    for stage in floors:
+        iteration = Iteration(rows, weigh, stage, fit_scatter=False)
+        (estimate,) = iteration.solve(estimate, rows.all_weights(), _TOL, _MAX_ITER).estimate
+    return estimate
+
+
 class PairwiseFit(IteratedFit):
     """Its solution holds the rows' scatter and floor, which are half those of the differences."""
 
@@ -109,9 +121,9 @@ class PairwiseFit(IteratedFit):
 
         (solution,) = solved.estimate
         scatter = as_normal_covariance(solution[:, :-1], differences, solution[:, -1:], k)
-        weigh = _rank_weights(score, k, rows.n, _NEAREST)
-        centring = Iteration(rows, weigh, floor / 2, fit_scatter=False)
-        (solution,) = centring.solve(solution / 2, rows.all_weights(), _TOL, _MAX_ITER).estimate
+        solution = _with_centre(
+            rows, solution / 2, floor / 2, _rank_weights(score, k, rows.n, _NEAREST)
+        )
         scatter *= pairs.share_used / 2
         return Estimate(solution, scatter, solved.n_iter, score=score, floor=floor / 2, order=order)
 

@@ -128,7 +128,8 @@ def smooth_scores(squares: Array, weights: Array, table: Array, k: int) -> Array
     for b in range(len(squares)):
         size = below[b].max() + 2
         upper = np.bincount(below[b], weights[b] * places[b], size)
-        masses = np.bincount(below[b], weights[b], size) - upper + np.roll(upper, 1)
+        masses = np.bincount(below[b], weights[b], size) - upper
+        masses[1:] += upper[:-1]
         on_grid = _at_middles(masses, table)
         scores[b] = on_grid.take(below[b]) + places[b] * np.diff(on_grid).take(below[b])
     return scores

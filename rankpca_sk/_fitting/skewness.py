@@ -8,6 +8,7 @@ from ..scores import VanDerWaerdenScore
 from .chunking import subsample
 from .elliptical import SignsFit
 from .ranks import assign_scores
+from .rows import Rows
 from .shape import FittedShape
 
 _LEVEL, _SCREENING_LEVEL = 0.001, 0.05
@@ -43,6 +44,15 @@ def _skewness(shape: FittedShape, weights: Array | None) -> float:
         shape.rows.values[0] @ pulls - shape.location[0, :, 0] * pulls.sum()
     )
     return float(shape.k * (total @ total) / max(lengths @ lengths, 1e-300))
+
+
+def has_dominant_value(rows: Rows) -> bool:
+    """Tell whether half of some column equals its median, which is 0 in these rows.
+
+    The signed-rank test then fails even where its shape is close to the pairwise one.
+    """
+    values = rows.with_nan()
+    return bool((2 * (values == 0).sum(1) >= (~np.isnan(values)).sum(1)).any())
 
 
 def shapes_differ(first: SignsFit, second: SignsFit, n: float) -> bool:

@@ -10,7 +10,7 @@ from .._fitting.setting import Setting
 from .._fitting.spectrum import Spectrum
 from .._fitting.weighted_signs import WeightedSigns
 from .._input.arguments import check_integer
-from .._linalg import Array
+from .._linalg import Array, weighted_outer
 from .._wording import leading_axes
 from .base import Hypothesis
 from .elliptical_theory import Evidence, PowerModel, Statistics, beta_moment
@@ -21,6 +21,7 @@ from .equal_values import (
     equal_values,
     equal_values_residual,
     equalized,
+    traceless,
 )
 from .limits import ChiSquare, Statistic
 
@@ -120,6 +121,27 @@ class SphericityStatistics(Statistics):
         k = squared_signs.shape[1]
         mean, square = (beta_moment(k - self.q, k, power, 0) for power in (2, 4))
         return squared_signs[:, self.q :].sum(1) ** 2 / mean, square / mean**2 - 1
+
+
+def first_spherical(signs: WeightedSigns, alpha: float) -> int:
+    """Return the least q for which the plain statistic does not reject, or k - 1 if none.
+
+    The rows are whitened once. The block's diagonal alone, which is cheap, rejects most q.
+    """
+    (z,), (values,), k = signs.shape.whitened(), signs.shape.spectrum.values, signs.k
+    squares, kept_squares = z**2, np.zeros(z.shape[1])
+    for q in range(k - 1):
+        stretch = values[q:] / values[q:].mean()
+        distances = (kept_squares + stretch @ squares[q:])[None]
+        weights = signs.weigh(distances)[0] / np.maximum(distances[0], 1e-300) / signs.n[0]
+        block = np.ones((1, k - q), bool)
+        largest = 2 * ChiSquare(block_df(block)).critical_value(alpha)[0] / signs.precision[0]
+        if (k - q) * np.var(stretch * (squares[q:] @ weights)) < largest:
+            scatter = weighted_outer((np.sqrt(stretch)[:, None] * z[q:])[None], weights[None])
+            if (traceless(scatter, block) ** 2).sum() < largest:
+                return q
+        kept_squares += squares[q]
+    return k - 1
 
 
 @dataclass(frozen=True)

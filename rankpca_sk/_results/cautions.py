@@ -5,7 +5,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 
-from .._calibration.assumptions import harmful_variance_ratio, serial_design_effect, shape_misfits
+from .._calibration.assumptions import (
+    harmful_variance_ratio,
+    has_long_memory,
+    serial_design_effect,
+    shape_misfits,
+)
 from .._calibration.base import Calibration
 from .._calibration.errors import Errors
 from .._calibration.folds import about_clusters
@@ -26,11 +31,12 @@ from .._linalg import Array
 from .._wording import Remarks, count, join
 
 MIN_ROWS_PER_COLUMN = 5
+_POWERLESS_ROWS_PER_COLUMN = 2
 WIDE_CONE = 10.0  # degrees
 _MANY_AXES = 30
 _NOTICEABLE_ANGLE = 1.0  # degrees
 
-# It gives the options that help with few rows, or None if few rows do no harm.
+# It gives the options that help with few rows, or None if those keep the level anyway.
 WaysWithFewRows = Callable[[], list[str] | None]
 
 
@@ -53,12 +59,8 @@ def _about_group(table: Table, fit: Fit, setting: Setting, ways: WaysWithFewRows
     if is_tall and fit.k < len(setting.columns):
         yield _smaller_span(fit.k, setting.columns, fit.why_fewer_axes(setting.columns))
     yield from _about_preprocessing(table, fit)
-    if is_tall and fit.n_rows < MIN_ROWS_PER_COLUMN * fit.k and (options := ways()) is not None:
-        advice = ", or ".join(["Add rows or drop columns", *options])
-        yield (
-            f"There are few rows per column ({fit.n_rows} rows, {fit.k} dimensions), so "
-            f"large-sample p-values and intervals may be off. {advice}."
-        )
+    if is_tall and fit.n_rows < MIN_ROWS_PER_COLUMN * fit.k:
+        yield from _about_few_rows(fit, ways())
     if fit.signs is None:
         return
     if isinstance(fit.plugins.get("shape_estimator"), FrozenEstimator) and shape_misfits(fit.signs):
@@ -69,6 +71,17 @@ def _about_group(table: Table, fit: Fit, setting: Setting, ways: WaysWithFewRows
         )
     if fit.minds_ties:
         yield from _about_lattice(table.rows)
+
+
+def _about_few_rows(fit: Fit, ways: list[str] | None) -> Iterator[str]:
+    opening = f"There are few rows per column ({fit.n_rows} rows, {fit.k} dimensions), so"
+    if fit.n_rows < _POWERLESS_ROWS_PER_COLUMN * fit.k:
+        regularized = [way for way in ways or [] if "RegularizedShape" in way]
+        advice = ", or ".join(["For power, add rows or drop columns", *regularized])
+        yield f"{opening} a test has next to no power, and intervals may be off. {advice}."
+    elif ways is not None:
+        advice = ", or ".join(["Add rows or drop columns", *ways])
+        yield f"{opening} large-sample p-values and intervals may be off. {advice}."
 
 
 def _notes(table: GroupedTable, fitted: FittedTable) -> Iterator[str]:
@@ -157,6 +170,19 @@ def about_dependence(calibration: Calibration) -> Remarks:
         "If several rows belong to one subject or site, pass its label to fit as clusters. If "
         "they are in time order, use calibration='block-jackknife'. If they are independent "
         f"and were only sorted, say so with calibration={names}."
+    )
+    return Remarks((message,))
+
+
+def about_memory(calibration: Calibration) -> Remarks:
+    """Tell when a time series' blocks cannot be taken as independent."""
+    assert calibration.folds is not None
+    if not any(map(has_long_memory, calibration.fitted.groups, calibration.folds.of_rows)):
+        return Remarks()
+    message = (
+        "The time series remembers its past for as long as a block lasts, as a trend or a random "
+        "walk does. P-values are then too small, and confidence intervals too narrow. Analyse "
+        "the differences between consecutive rows, or remove the trend."
     )
     return Remarks((message,))
 

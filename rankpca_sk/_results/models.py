@@ -22,6 +22,7 @@ from .cautions import (
     about_dependence,
     about_ellipticity,
     about_gaps,
+    about_memory,
     about_ordinary_pca,
     loadings_can_shrink,
 )
@@ -79,6 +80,8 @@ class FittedModel:
         remarks = Remarks()
         if calibration.options.is_automatic and not self.clustered:
             remarks = about_dependence(calibration)
+        if calibration.is_for_series:
+            remarks = about_memory(calibration)
         if not calibration.assumes_ellipticity or energy is None:
             return remarks
         ellipticity = about_ellipticity(self.fitted, energy, df, has_sandwich)
