@@ -1,20 +1,27 @@
 """What a fitted ``RankPCA`` does with rows: their scores, distances and likelihood."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.projection import Projection
-from .._input.arguments import check_fraction
-from .._input.table import read_scores
+from .._input.arguments import check_fraction, check_option
+from .._input.table import Table, read_scores
 from .._linalg import Array
 from .._results.distances import RowDistances
 from .._results.models import FittedPCA
+from .._wording import count, warn
 from .calibrated import CalibratedEstimator
 from .table_estimator import read_new_rows
+
+_NO_CUTOFF = (
+    "The fit has too few independent rows or clusters to show how far new rows lie off its "
+    "components, so no reliable orthogonal cutoff can be known. Compare the distances with each "
+    "other, or fit more rows or clusters."
+)
 
 
 class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CalibratedEstimator):
@@ -53,11 +60,12 @@ class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Calibrat
         Returns
         -------
         ndarray of shape (n_samples, n_components)
-            The scores. Under ``nan_policy="omit"``, a row with a missing value stays in
-            its place, as NaN.
+            The scores. Under ``nan_policy="keep"``, a row with missing values gets those
+            expected from its observed cells, if it has two or more. Otherwise, and under
+            ``"omit"``, it stays in its place as NaN.
         """
-        rows, projection = read_new_rows(self, X).values, self._projection()
-        scores = projection.scores(rows)
+        table, projection = read_new_rows(self, X), self._projection()
+        scores = projection.scores(table)
         return scores / projection.deviations if self.whiten else scores
 
     def inverse_transform(self, X: Any) -> Array:
@@ -82,11 +90,18 @@ class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Calibrat
             centred *= self.scale_
         return np.asarray(centred + self.mean_)
 
-    def distances(self, X: Any, quantile: float = 0.975) -> RowDistances:
+    def distances(
+        self,
+        X: Any,
+        quantile: float = 0.975,
+        *,
+        cutoff_method: Literal["auto", "leverage"] = "auto",
+    ) -> RowDistances:
         """Return how far each row lies along the axes kept, and how far off them.
 
         The cutoffs come from Student laws fitted to the distances seen in ``fit``, so
-        heavy tails alone do not make a row stand out.
+        heavy tails alone do not make a row stand out. Under ``nan_policy="keep"``, a row
+        with missing values gets the distances that would be as rare in a complete row.
 
         Parameters
         ----------
@@ -94,23 +109,62 @@ class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Calibrat
             Rows with the columns seen in ``fit``.
         quantile : float, default=0.975
             The share of ordinary rows that stay under each cutoff.
+        cutoff_method : {"auto", "leverage"}, default="auto"
+            How the orthogonal cutoff allows for new rows lying farther off than fitted ones.
+            ``"leverage"`` corrects the fitted rows' distances by a formula, which flags too
+            many new rows if the components are many or the rows few or dependent.
+            ``"auto"`` cross-validates the distances in those cases.
 
         Returns
         -------
         RowDistances
             ``score`` and ``orthogonal``, with ``score_cutoff`` and ``orthogonal_cutoff``.
         """
-        rows, projection = read_new_rows(self, X).values, self._projection()
-        score, orthogonal = projection.distances(rows)
-        return RowDistances(
-            score, orthogonal, *projection.cutoffs(check_fraction("quantile", quantile))
+        table, projection = read_new_rows(self, X), self._projection()
+        check_option("cutoff_method", cutoff_method, ("auto", "leverage"))
+        cutoffs = projection.cutoffs(
+            check_fraction("quantile", quantile), by_leverage=cutoff_method == "leverage"
         )
+        score, orthogonal = projection.distances(table)
+        if projection.too_few_units:
+            warn([_NO_CUTOFF])
+        warn(_about_constants(projection, table))
+        return RowDistances(score, orthogonal, *cutoffs, index=table.index)
+
+    def contributions(self, X: Any) -> Array:
+        """Return each cell's part of its row's squared orthogonal distance.
+
+        The largest parts of a flagged row point to the columns that break the pattern.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            Rows with the columns seen in ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            Squared residuals, standardized if the fit was. Each row adds up to the square
+            of ``distances(X).orthogonal``. A missing cell has 0, and a row that has no
+            distance is all NaN.
+
+        Examples
+        --------
+        >>> from rankpca_sk import RankPCA
+        >>> from rankpca_sk.datasets import make_elliptical
+        >>> pca = RankPCA(2).fit(make_elliptical(300, [9, 4, 1, 1], random_state=0))
+        >>> pca.contributions([[1, 1, 30, 0]]).argmax(axis=1)
+        array([2])
+        """
+        table = read_new_rows(self, X)
+        return self._projection().contributions(table)
 
     def score_samples(self, X: Any) -> Array:
         """Return each row's log-likelihood under probabilistic PCA with Student tails.
 
         The law's shape is that of :meth:`get_covariance`. Its scale and degrees of freedom
-        are fitted to the distances seen in ``fit``.
+        are fitted to the distances seen in ``fit``. Under ``nan_policy="keep"``, a row with
+        missing values gets the log-likelihood of its observed cells.
 
         Parameters
         ----------
@@ -123,8 +177,8 @@ class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Calibrat
             If the axes kept hold all the variation but do not span all columns, the law has
             no density, and every value is minus infinity.
         """
-        rows = read_new_rows(self, X).values
-        return self._projection().log_likelihoods(rows)
+        table = read_new_rows(self, X)
+        return self._projection().log_likelihoods(table)
 
     def get_covariance(self) -> Array:
         """Return the scatter matrix that the axes kept and ``noise_variance_`` make up.
@@ -148,3 +202,15 @@ class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Calibrat
         self._check_square("The precision")
         noise = 1 / self.noise_variance_ if self.noise_variance_ else 0.0
         return self._projection().matrix(1 / self.explained_variance_, noise, -1)
+
+
+def _about_constants(projection: Projection, table: Table) -> list[str]:
+    """Tell why some rows are infinitely far off."""
+    if projection.unscaled is None or not (moved := projection.moved_constants(table)).any():
+        return []
+    return [
+        f"Nothing varied in {table.columns.listed(moved.any(0), 4)} during fit, so a change there "
+        f"makes the standardized orthogonal distance infinite, in "
+        f"{count(int(moved.any(1).sum()), 'row')}. If such changes are ordinary, drop those "
+        "columns."
+    ]

@@ -1,6 +1,7 @@
 """The result of ``RankPCA.distances``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ class RowDistances:
     """How far each row lies from the centre along the axes kept, and how far off them.
 
     Under ``nan_policy="omit"``, a row with a missing value has NaN, and is not flagged.
+    Under ``"keep"``, that holds only for a row with fewer than two observed cells.
 
     Attributes
     ----------
@@ -23,6 +25,8 @@ class RowDistances:
         The score distance that ordinary rows seldom pass.
     orthogonal_cutoff : float
         The same for the orthogonal distance.
+    index : pandas Index or None
+        The rows' labels, if X had any.
     flagged : ndarray of shape (n_samples,)
         Whether each row passes either cutoff.
 
@@ -48,6 +52,7 @@ class RowDistances:
     orthogonal: Array
     score_cutoff: float
     orthogonal_cutoff: float
+    index: Any = field(default=None, repr=False, kw_only=True)
 
     @property
     def flagged(self) -> Array:
@@ -55,3 +60,27 @@ class RowDistances:
         return np.asarray(
             (self.score > self.score_cutoff) | (self.orthogonal > self.orthogonal_cutoff)
         )
+
+    def to_frame(self) -> Any:
+        """Return the distances, their cutoffs and the flags as a table. It needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame of shape (n_samples, 5)
+            The columns ``score``, ``orthogonal``, ``score_cutoff``, ``orthogonal_cutoff``
+            and ``flagged``, with the index of X.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_wine
+        >>> from rankpca_sk import RankPCA
+        >>> X = load_wine(as_frame=True).data
+        >>> RankPCA(3, standardize=True).fit(X).distances(X[70:73]).to_frame().index.tolist()
+        [70, 71, 72]
+        """
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError("to_frame needs pandas. Run `pip install pandas`.") from error
+        names = ("score", "orthogonal", "score_cutoff", "orthogonal_cutoff", "flagged")
+        return pd.DataFrame({name: getattr(self, name) for name in names}, index=self.index)

@@ -24,6 +24,13 @@ _PROJECTION = Keys(
     noise_variance="noise_variance",
     n_rows="n_rows",
     seen="seen",
+    seen_weights="seen_weights",
+    unscaled="unscaled",
+    off_axes="off_axes",
+    held_out="held_out",
+    held_out_weights="held_out_weights",
+    held_out_dimension="held_out_dimension",
+    too_few_units="too_few_units",
 )
 
 

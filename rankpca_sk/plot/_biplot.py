@@ -147,7 +147,7 @@ class BiplotDisplay(Display):
         colours = None if y is None else _read_colours(y, table)
         interval = model.loading_intervals(confidence_level, pair)
         return cls(
-            scores=model.projection.scores(table.values)[:, pair],
+            scores=model.projection.scores(table)[:, pair],
             loadings=model.projection.components[pair],
             low=np.asarray(interval.low),
             high=np.asarray(interval.high),
