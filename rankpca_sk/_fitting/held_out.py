@@ -15,7 +15,7 @@ from .ranks import assign_scores
 
 _N_FOLDS = 10
 _ENOUGH_UNITS = 1000  # once as many are measured, further folds would add only time
-_ROWS_PER_COLUMN, _LEAST_ROWS = 50, 4000  # more rows would hardly move the axes
+_ROWS_PER_COLUMN, _LEAST_ROWS = 50, 2000  # more rows would hardly move the axes
 _MOST_PAIRED = 64  # rows of a fold
 _DOMINANT = 1e3  # times the standard deviation along the first axis that is dropped
 TOLERATED_SHIFT = 0.05  # standard deviations, which turn 2.5% of rows flagged into about 2.8%
