@@ -143,6 +143,28 @@ def test_the_farthest_rows_are_named_by_their_index():
     assert display.ax_.get_title().endswith("of 299 rows")
 
 
+@quiet
+def test_rows_with_gaps_and_infinite_distances_are_drawn():
+    rows = X.assign(valve=1.0)
+    pca = RankPCA(2, standardize=True, nan_policy="keep").fit(rows)
+    rows.iloc[[4, 9]] = [[0, 0, 0, 2], [np.nan, 0, 500, 1]]
+    display = OutlierDisplay.from_estimator(pca, rows, max_names=2)
+    assert texts(display.ax_.texts) == ["4", "9"]
+    assert display.ax_.get_title().endswith("of 300 rows")
+    assert np.isfinite(display.ax_.get_ylim()).all()
+    biplot = BiplotDisplay.from_estimator(pca, rows, max_features=0)
+    assert np.isfinite(biplot.scores).all()
+    assert_allclose(biplot.scores, pca.transform(rows))
+    assert texts(biplot.ax_.texts) == ["1 row out of view"]
+
+
+@quiet
+def test_no_outlier_map_is_drawn_without_a_component():
+    noise = np.random.default_rng(1).normal(size=(100, 4))
+    with pytest.raises(ValueError, match="keeps 0 of 4"):
+        OutlierDisplay.from_estimator(RankPCA("parallel", random_state=0).fit(noise), noise)
+
+
 @pytest.mark.parametrize(
     ("kind", "kept", "options", "message"),
     [

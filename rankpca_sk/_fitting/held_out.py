@@ -4,14 +4,14 @@ Each fold of whole clusters or blocks is measured against an ordinary PCA of the
 in which every row keeps the weight that it has in the full fit.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._linalg import Array
 from .fit import Fit
-from .ranks import assign_scores
+from .ranks import weighted_scores
 
 _N_FOLDS = 10
 _ENOUGH_UNITS = 1000  # once as many are measured, further folds would add only time
@@ -19,6 +19,8 @@ _ROWS_PER_COLUMN, _LEAST_ROWS = 50, 2000  # more rows would hardly move the axes
 _MOST_PAIRED = 64  # rows of a fold
 _DOMINANT = 1e3  # times the standard deviation along the first axis that is dropped
 TOLERATED_SHIFT = 0.05  # standard deviations, which turn 2.5% of rows flagged into about 2.8%
+
+Rescalings = Sequence[Array | None]
 
 
 class HeldOut(NamedTuple):
@@ -66,13 +68,16 @@ def rows_to_fold(squares: Array, p: int) -> Array:
     return order[:: max(len(order) // max(_ROWS_PER_COLUMN * p, _LEAST_ROWS), 1)]
 
 
-def robust_weights(fit: Fit, squares: Array) -> Array:
+def robust_weights(fit: Fit, squares: Array, weights: Array | None) -> Array:
     """Return the weights (m,) that rows at these squared distances have in the fit's scatter."""
+    if weights is None:
+        weights = np.ones(len(squares))
     if fit.score is None:
-        return np.ones(len(squares))
-    scores = assign_scores(squares[None], fit.score.at_ranks(len(squares), fit.dimension)[None])[0]
+        return weights
+    table = fit.score.at_ranks(len(squares), fit.dimension)
+    scores = weighted_scores(squares[None], weights[None], table)[0]
     typical = np.median(squares[squares > 0])
-    return np.asarray(scores / np.maximum(squares / typical, 0.01))
+    return np.asarray(weights * scores / np.maximum(squares / typical, 0.01))
 
 
 def hold_out(
@@ -93,18 +98,25 @@ def hold_out(
     rescalings = _rescalings(rows, weights, folds, fit.standardize)
     rows = _tempered(fit, q, rows)
     find_residuals = _by_columns if len(rows) > rows.shape[1] else _by_rows
+    by_fold = find_residuals(rows, weights, folds, rescalings, q)
+    if missing.any():
+        axes = _filling_axes(fit, q, n_units)
+        by_fold = (
+            residuals
+            for fold, rescaling in zip(folds, rescalings, strict=True)
+            for residuals in find_residuals(
+                _refilled(rows, missing, weights, fold, axes), weights, [fold], [rescaling], q
+            )
+        )
 
     distances, cosines, energies = [], [], np.zeros(rows.shape[1])
-    for fold, residuals in zip(
-        folds, find_residuals(rows, weights, folds, rescalings, q), strict=True
-    ):
-        residuals[missing[fold]] = 0.0
+    for fold, residuals in zip(folds, by_fold, strict=True):
         lengths = np.linalg.norm(residuals, axis=1)
         lengths[lengths < 1e-9 * np.linalg.norm(rows[fold], axis=1)] = 0.0  # only rounding
         signs = residuals / np.where(lengths > 0, lengths, np.inf)[:, None]
         distances.append(lengths)
         cosines.append(_cosines(signs, units[fold]))
-        energies += (signs**2).sum(0)
+        energies += (signs**2 * ~missing[fold]).sum(0)
     measured, lengths = np.concatenate(folds), np.concatenate(distances)
     energies /= np.maximum((~missing[measured]).sum(0), 1)
     # Between independent residuals, the mean squared cosine is one over the dimension.
@@ -115,7 +127,7 @@ def hold_out(
 
 
 def _ranked_units(rows: Array, units: Array | None) -> Array:
-    """Number each row's unit (n,) by its size, which no order or label changes.
+    """Return the rank (n,) of each row's unit by size, which no order or label changes.
 
     Units that tie, as copies of a row do, become one.
     """
@@ -130,10 +142,10 @@ def _ranked_units(rows: Array, units: Array | None) -> Array:
     return np.asarray(ranks[units])
 
 
-def _rescalings(rows: Array, weights: Array, folds: list[Array], standardize: bool) -> Array | None:
-    """Return the factors (folds, p) that standardize the columns again without each fold."""
+def _rescalings(rows: Array, weights: Array, folds: list[Array], standardize: bool) -> Rescalings:
+    """Return the factors (p,) that standardize the columns again without each fold."""
     if not standardize:
-        return None
+        return [None] * len(folds)
     kept = np.tile(weights, (1 + len(folds), 1))
     for without, fold in zip(kept[1:], folds, strict=True):
         without[fold] = 0.0
@@ -142,7 +154,38 @@ def _rescalings(rows: Array, weights: Array, folds: list[Array], standardize: bo
     whole, others = variances[0], variances[1:]
     # A column that varies only within the fold has no scale without it, and does not count.
     varies = (others > 1e-10 * whole) & (whole > 0)
-    return np.asarray(np.sqrt(np.divide(whole, others, out=np.zeros_like(others), where=varies)))
+    return list(np.sqrt(np.divide(whole, others, out=np.zeros_like(others), where=varies)))
+
+
+def _filling_axes(fit: Fit, q: int, n_units: int) -> Array:
+    """Return the axes (p, r) that stand well above the noise. The others follow single rows."""
+    roots = fit.spectrum.roots[0]
+    n_strong = int((roots > 2 * roots[min(q, fit.k - 1)]).sum())
+    most = 5 if n_units < 2 * fit.k else 20
+    return np.asarray(fit.spectrum.axes[0][:, : min(n_strong, most, n_units // 4)])
+
+
+def _refilled(rows: Array, missing: Array, weights: Array, fold: Array, axes: Array) -> Array:
+    """Fill the gaps again without a fold, whose rows would otherwise live on in the others'.
+
+    Each column's observed cells are regressed on the scores along a few axes (p, r).
+    """
+    scores = rows @ axes
+    design = np.column_stack([np.ones(len(rows)), scores / np.sqrt(weights @ scores**2)])
+    fitted, width = scores @ axes.T, design.shape[1]
+    counted = ~missing * weights[:, None]
+    counted[fold] = 0.0
+    moments = counted.T @ (design[:, :, None] * design[:, None]).reshape(len(rows), -1)
+    # A slight ridge keeps the full fit's loadings in a column that is seldom observed.
+    moments = moments.reshape(-1, width, width) + np.eye(width) / (4 * len(rows))
+    changes = np.linalg.solve(moments, ((counted * (rows - fitted)).T @ design)[..., None])
+    moves = design @ changes[..., 0].T
+    fitted += moves
+    # As in the fit, the observed cells make up for the noise that the gaps lack.
+    stretches = ~missing / np.sqrt(np.maximum((~missing).mean(0), 1 / len(rows)))
+    refilled: Array = fitted + stretches * (rows - fitted)
+    refilled[fold] = (rows + missing * moves)[fold]
+    return refilled
 
 
 def _tempered(fit: Fit, q: int, rows: Array) -> Array:
@@ -160,32 +203,30 @@ def _tempered(fit: Fit, q: int, rows: Array) -> Array:
 
 
 def _by_columns(
-    rows: Array, weights: Array, folds: list[Array], rescalings: Array | None, q: int
+    rows: Array, weights: Array, folds: list[Array], rescalings: Rescalings, q: int
 ) -> Iterator[Array]:
     """Yield each fold's residuals (m, p), from the p × p scatter of more rows than columns."""
     weighted = rows * np.sqrt(weights)[:, None]
     moments, sums = weighted.T @ weighted, weights @ rows
-    for number, fold in enumerate(folds):
+    for fold, rescaling in zip(folds, rescalings, strict=True):
         total, inside = 1 - weights[fold].sum(), weighted[fold]
         centre = (sums - weights[fold] @ rows[fold]) / total
         scatter = moments - inside.T @ inside - total * np.outer(centre, centre)
         centred = rows[fold] - centre
-        if rescalings is not None:
-            scatter *= np.outer(rescalings[number], rescalings[number])
-            centred *= rescalings[number]
+        if rescaling is not None:
+            scatter *= np.outer(rescaling, rescaling)
+            centred *= rescaling
         _, axes = _leading(scatter, q)
         yield centred - centred @ axes @ axes.T
 
 
 def _by_rows(
-    rows: Array, weights: Array, folds: list[Array], rescalings: Array | None, q: int
+    rows: Array, weights: Array, folds: list[Array], rescalings: Rescalings, q: int
 ) -> Iterator[Array]:
     """Yield each fold's residuals (m, p), from the n × n products of rows with many columns."""
-    scaled = rows
-    for number, fold in enumerate(folds):
-        if rescalings is not None:
-            scaled = rows * rescalings[number]
-        if rescalings is not None or number == 0:
+    for fold, rescaling in zip(folds, rescalings, strict=True):
+        scaled = rows if rescaling is None else rows * rescaling
+        if rescaling is not None or fold is folds[0]:
             products = scaled @ scaled.T
         others = np.delete(np.arange(len(rows)), fold)
         shares = np.zeros(len(rows))

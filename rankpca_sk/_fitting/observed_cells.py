@@ -22,7 +22,7 @@ class Retained(NamedTuple):
     """What gaps leave of the squared score and orthogonal distances of ordinary rows."""
 
     fractions: Array  # (2, n), of their means
-    n_observed: Array  # (n,)
+    concentrations: Array  # (2, n), what they add to one over their dimensions
 
 
 @dataclass(frozen=True)
@@ -59,16 +59,20 @@ class ProbabilisticPCA:
         probes = np.vstack([as_probes(roots * self.components), off_axes])
         scores = self.components @ probes.T
         residuals, pulls = probes.T - self.components.T @ scores, self._times_h(probes).T
-        whole = np.array([[len(roots)], [(residuals**2).sum()]])
+        white = scores / roots
+        whole = _moments(np.stack([white.T @ white, residuals.T @ residuals]))[..., None]
         left = np.tile(whole, len(missing))
         for rows, cells in self._batches(missing):
             changes = self._solve(cells, pulls[cells])
             along = transpose(self.components.T[cells]) @ changes
-            left[0, rows] = (((scores - along) / roots) ** 2).sum((1, 2))
-            left[1, rows] += (changes * (changes - 2 * residuals[cells])).sum((1, 2))
-            left[1, rows] -= (along**2).sum((1, 2))
-        fractions = np.divide(left, whole, out=np.ones_like(left), where=whole > 1e-28)
-        return Retained(np.maximum(fractions, _LEAST_RATIO), (~missing).sum(1))
+            moved = white - along / roots
+            left[:, 0, rows] = _moments(transpose(moved) @ moved)
+            # These are the products of the filled probes' residuals, from the missing cells alone.
+            half = transpose(changes) @ (changes / 2 - residuals[cells])
+            products = residuals.T @ residuals + half + transpose(half) - transpose(along) @ along
+            left[:, 1, rows] = _moments(products)
+        fractions = np.divide(left[0], whole[0], out=np.ones_like(left[0]), where=whole[0] > 1e-28)
+        return Retained(np.maximum(fractions, _LEAST_RATIO), left[1] - whole[1])
 
     def _batches(self, missing: Array) -> Iterator[tuple[Array, Array]]:
         """Yield rows (b,) that miss equally many cells, and those cells' columns (b, m)."""
@@ -78,7 +82,7 @@ class ProbabilisticPCA:
         for m, alike in zip(sizes, np.split(order, starts[1:]), strict=False):
             if m == 0:
                 continue
-            for part in chunks(len(alike), p + m * q + (m + q) * N_PROBES):
+            for part in chunks(len(alike), p + m * q + (m + q + N_PROBES) * N_PROBES // 2):
                 yield alike[part], np.nonzero(missing[alike[part]])[1].reshape(-1, m)
 
     @property
@@ -101,6 +105,13 @@ class ProbabilisticPCA:
             return np.linalg.solve(form, right)
         # This is Woodbury's identity.
         return np.asarray(right + loadings @ np.linalg.solve(form, transpose(loadings) @ right))
+
+
+def _moments(products: Array) -> Array:
+    """Return the mean square and one over the dimension (2, b) of probes' products (b, f, f)."""
+    means = np.einsum("bff->b", products)
+    squares = np.einsum("bfg,bfg->b", products, products)
+    return np.array([means, squares / np.maximum(means**2, 1e-300)])
 
 
 def _smaller_form(loadings: Array) -> Array:

@@ -94,11 +94,8 @@ class Projection:
         """Return this projection with distances out of sample, unless leverages give the same."""
         (q, p), size = self.components.shape, sizes.axes[0]
         chosen = rows_to_fold(sizes.squared_distances, p)
-        X, pulls = X[chosen], robust_weights(fit, sizes.squared_distances[chosen])
-        if weights is not None:
-            weights = weights[chosen]
-            pulls *= weights
-        missing = np.isnan(X)
+        X, weights = X[chosen], None if weights is None else weights[chosen]
+        pulls, missing = robust_weights(fit, sizes.squared_distances[chosen], weights), np.isnan(X)
         rows = self._model().filled(self._blind_to_constants().centred(X) / size)
         found = hold_out(fit, q, rows, missing, pulls, None if units is None else units[chosen])
         if found is None:
@@ -238,17 +235,13 @@ class Projection:
 
     def _as_if_complete(self, measured: Array, retained: Retained) -> Array:
         """Return the distances (2, n) that are as rare in complete rows as these are with gaps."""
-        along, off = self._score_tail(), self._orthogonal_tail()
-        fractions, rescaled = retained.fractions, measured / np.sqrt(retained.fractions)
-        # Gaps may take whole axes, or a little of each. The dimension left lies between the two.
-        most = np.minimum(along.dimension, retained.n_observed)
-        dimensions = np.sqrt(most * along.dimension * fractions[0]), off.dimension * fractions[1]
-        return np.array(
-            [
-                tail.carried_from(distances, np.clip(left, 1, tail.dimension))
-                for tail, distances, left in zip((along, off), rescaled, dimensions, strict=True)
-            ]
-        )
+        carried = measured / np.sqrt(retained.fractions)
+        for j, tail in enumerate((self._score_tail(), self._orthogonal_tail())):
+            inverses = np.clip(
+                1 / tail.dimension + retained.concentrations[j], 1 / len(self.mean), 1
+            )
+            carried[j] = tail.carried_from(carried[j], 1 / inverses)
+        return np.asarray(carried)
 
     def _score_tail(self) -> Tail:
         return Tail(self.seen[0], max(len(self.components), 1), self.seen_weights)

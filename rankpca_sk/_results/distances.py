@@ -81,6 +81,6 @@ class RowDistances:
         try:
             import pandas as pd
         except ImportError as error:
-            raise ImportError("to_frame needs pandas. Run `pip install pandas`.") from error
+            raise ImportError("to_frame needs pandas: pip install pandas.") from error
         names = ("score", "orthogonal", "score_cutoff", "orthogonal_cutoff", "flagged")
         return pd.DataFrame({name: getattr(self, name) for name in names}, index=self.index)

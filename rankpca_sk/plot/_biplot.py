@@ -181,13 +181,14 @@ class BiplotDisplay(Display):
         )
         _arrows(ax, tips, alpha=0.9)
         # Long intervals fade, so that they do not hide the rows.
-        strength = np.clip(0.12 * reach / max(np.median(high - low), 1e-9 * reach), 0.22, 0.6)
+        length = np.median(high - low) if len(named) else 0.0
+        strength = np.clip(0.12 * reach / max(length, 1e-9 * reach), 0.22, 0.6)
         cross: dict[str, Any] = {"color": "C3", "linewidth": 0.9, "alpha": strength, "zorder": 3}
         ax.hlines(tips[1], low[0], high[0], **cross)
         ax.vlines(tips[0], low[1], high[1], **cross)
 
         xlabel, ylabel = (
-            f"Score on the {ordinal(j)} principal axis ({share:.1%})"
+            f"{ordinal(j).capitalize()} principal component ({share:.1%} explained variance)"
             for j, share in zip(self.components, self.shares, strict=True)
         )
         ax.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel=xlabel, ylabel=ylabel, aspect=1)
@@ -205,7 +206,9 @@ class BiplotDisplay(Display):
         name_points(ax, tips.T, names, arrows=True)
 
     def _about_arrows(self) -> str:
-        words = f"Loading, with {100 * self.confidence_level:g}% intervals"
+        if self.max_features == 0:
+            return "Loading"
+        words = f"Loading, with {100 * self.confidence_level:g}% confidence intervals"
         if (p := len(self.feature_names)) > self.max_features:
             words += f" (the longest {self.max_features} of {p:,})"
         return words

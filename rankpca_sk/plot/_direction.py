@@ -148,6 +148,6 @@ class DirectionDisplay(Display):
             ax.xaxis.set_major_formatter("{x:g}")
         ax.margins(x=0.06)
         ax.set_xlim(left=self.angles[0] if self.angle > 0 else None)
-        ax.set_xlabel("Angle from the estimated axis (degrees)")
+        ax.set_xlabel("Angle from the estimated principal axis (degrees)")
         ax.legend(loc="best", framealpha=1)
         set_title(ax, f"Null hypothesis: {self.hypothesis}")

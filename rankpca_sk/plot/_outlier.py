@@ -7,7 +7,6 @@ import numpy as np
 
 from .._estimators.pca import RankPCA
 from .._input.arguments import check_integer
-from .._input.frames import row_index
 from .._linalg import Array
 from .._results.distances import RowDistances
 from ._display import GUIDE, Display, pca_model, row_style
@@ -24,6 +23,7 @@ class OutlierDisplay(Display):
 
     A row to the right follows the usual pattern, but is extreme in it. A row above breaks
     the pattern. If some rows are very far, the scale past a cutoff is logarithmic.
+    A row that is infinitely far off is a triangle at the top.
 
     Parameters
     ----------
@@ -98,8 +98,8 @@ class OutlierDisplay(Display):
         most = check_integer("max_names", max_names, 0)
         if not 0 < kept < k:
             raise ValueError(
-                f"OutlierDisplay needs distances both along the axes kept and off them, but the "
-                f"RankPCA keeps {kept} of {k}. Set n_components from 1 to {k - 1}."
+                "OutlierDisplay needs distances both along the principal components and off them, "
+                f"but the RankPCA keeps {kept} of {k}. Set n_components from 1 to {k - 1}."
             )
         found = estimator.distances(X, quantile)
         flagged = np.flatnonzero(found.flagged)
@@ -108,7 +108,7 @@ class OutlierDisplay(Display):
             found.orthogonal / max(found.orthogonal_cutoff, 1e-150),
         )
         farthest = flagged[np.argsort(-excess[flagged], kind="stable")[:most]]
-        index = row_index(X)
+        index = found.index
         # pandas leaves out the time of day where no label has one.
         labels = farthest if index is None else index[farthest].to_flat_index().astype(str)
         return cls(found, dict(zip(farthest.tolist(), map(str, labels), strict=True))).plot(ax)
@@ -116,17 +116,21 @@ class OutlierDisplay(Display):
     def _draw(self, ax: "Axes") -> None:
         found = self.distances
         points, flagged = np.column_stack([found.score, found.orthogonal]), found.flagged
-        style = row_style(len(points))
+        style, infinite = row_style(len(points)), np.isinf(found.orthogonal)
+        right = _scale(ax.xaxis, ax.set_xscale, found.score, found.score_cutoff)
+        top = _scale(ax.yaxis, ax.set_yscale, found.orthogonal, found.orthogonal_cutoff)
+        points[infinite, 1] = top
         ax.plot(*points[~flagged].T, "o", **style)
         style["alpha"] = 0.9
-        ax.plot(*points[flagged].T, "D", color="C1", **style)
+        ax.plot(*points[flagged & ~infinite].T, "D", color="C1", **style)
         named = points[list(self.names)]
-        ax.plot(*named.T, "D", color="C1", markersize=5, markeredgewidth=0)
+        ax.plot(*named[named[:, 1] < top].T, "D", color="C1", markersize=5, markeredgewidth=0)
+        if infinite.any():
+            ax.plot(*points[infinite].T, "^", color="C1", clip_on=False, zorder=3)
         ax.axvline(found.score_cutoff, linestyle="--", **GUIDE)
         ax.axhline(found.orthogonal_cutoff, linestyle="--", **GUIDE)
-        ax.set_xlim(0, _scale(ax.xaxis, ax.set_xscale, found.score, found.score_cutoff))
-        ax.set_ylim(0, _scale(ax.yaxis, ax.set_yscale, found.orthogonal, found.orthogonal_cutoff))
-        ax.set_xlabel("Score distance, along the axes kept")
+        ax.set(xlim=(0, right), ylim=(0, top))
+        ax.set_xlabel("Score distance, along the principal components")
         ax.set_ylabel("Orthogonal distance, off them")
         n = int((~np.isnan(found.score)).sum())
         ax.set_title(f"Past a cutoff: {flagged.sum():,} of {n:,} rows", fontsize="medium")
@@ -137,7 +141,7 @@ def _scale(axis: Any, set_scale: Any, distances: Array, cutoff: float) -> float:
     """Choose the scale of one axis, and return where it ends."""
     from matplotlib.ticker import LogLocator, NullLocator
 
-    largest = float(np.nanmax(distances, initial=cutoff)) or 1.0
+    largest = float(distances[np.isfinite(distances)].max(initial=cutoff)) or 1.0
     if not 0 < _FAR * cutoff < largest:
         return 1.1 * largest
     set_scale("symlog", linthresh=cutoff)

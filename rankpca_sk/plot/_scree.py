@@ -144,16 +144,16 @@ class ScreeDisplay(Display):
         if kept < k or self.threshold is not None:
             ax.legend(loc="best")
         first = f" (the first {len(shares)} of {k:,})" if len(shares) < k else ""
-        ax.set(xlabel=f"Principal axis{first}", ylabel="Share explained")
+        ax.set(xlabel=f"Principal component{first}", ylabel="Explained variance")
         ax.set(xlim=(0.4, len(shares) + 0.6), ylim=(0, 1.08 * top))
 
     def _draw_cumulative(self, ax: "Axes") -> None:
         counts = np.arange(1, len(self.shares) + 1)
         style = "o-" if len(counts) <= _MOST_AXES else "-"
         ax.plot(counts, self.shares.cumsum(), style, color="C0", markersize=3, lw=1.2)
-        label = f"{100 * self.confidence_level:g}% band"
+        label = f"{100 * self.confidence_level:g}% confidence band"
         ax.fill_between(counts, self.low, self.high, color="C0", alpha=0.25, lw=0, label=label)
-        ax.set(xlabel="Number of components", ylabel="Cumulative share")
+        ax.set(xlabel="Number of components", ylabel="Cumulative explained variance")
         ax.set(xlim=(0.4, len(counts) + 0.6), ylim=(0, 1.03))
         ax.legend(loc="lower right")
 
