@@ -1,11 +1,12 @@
 """Judge a statistic by its limit, with the elliptical variance or the sandwich."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import numpy as np
 
+from .._fitting.some_groups import fitted_among
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.elliptical_theory import Energy, Statistics
 from .._hypotheses.limits import Statistic, upper_quantile
@@ -47,6 +48,10 @@ class Asymptotic(Calibration):
     @classmethod
     def check_data(cls, hypothesis: Hypothesis) -> None:
         cls.statistics(hypothesis).check_data()
+
+    def among(self, groups: Sequence[int]) -> "Asymptotic":
+        """Return the calibration of the groups with these numbers."""
+        return type(self)(fitted_among(self.fitted, groups), self.options)
 
     def judge(self, hypothesis: Hypothesis) -> Statistic:
         statistics = self.statistics(hypothesis)

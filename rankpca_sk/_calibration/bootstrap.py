@@ -12,6 +12,7 @@ from .._fitting.options import FitOptions
 from .._fitting.solver import CONVERGED
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.elliptical_theory import Statistics
+from .._hypotheses.holm import single_level
 from .._hypotheses.limits import Statistic
 from .._hypotheses.share import Share
 from .._linalg import Array
@@ -110,10 +111,11 @@ class Bootstrap(Asymptotic):
                 "p-value rests on the others. More rows, or the default constraint and "
                 "estimators, make such failures rarer."
             )
-        if not np.isfinite(statistic.reference.critical_value(alpha)[0]):
+        level = single_level(statistic, alpha)
+        if not np.isfinite(statistic.reference.critical_value(level)[0]):
             yield (
                 f"With {count(asked - n_failed, 'resample')} the bootstrap cannot reject at the "
-                f"level {alpha:g}. Raise n_resamples."
+                f"level {level:g}. Raise n_resamples."
             )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from .._fitting.fit import Fit
 from .._input.groups import GroupedTable
@@ -42,6 +43,10 @@ class Folds:
         """Cut each group's rows into blocks."""
         n_folds = n_blocks(min(fit.n_rows for fit in fits))
         return cls([consecutive_blocks(fit.n_rows, n_folds) for fit in fits], interleaved)
+
+    def among(self, groups: Sequence[int]) -> "Folds":
+        """Return the folds of the groups with these numbers."""
+        return Folds([self.of_rows[g] for g in groups], self.linked)
 
     def __len__(self) -> int:
         return int(max(folds.max() for folds in self.of_rows)) + 1
@@ -118,15 +123,22 @@ def _deal_clusters(clusters: Sequence[Array], keys: Array) -> list[Array]:
     """Give each whole cluster to the fold that has the least of its groups' rows so far."""
     everyone = np.concatenate(clusters)
     n_clusters, n_folds = everyone.max() + 1, min(MOST_FOLDS, folds_reached(clusters))
-    shares = np.array([np.bincount(rows, minlength=n_clusters) / len(rows) for rows in clusters]).T
+    # Most clusters lie in one group, so a dense table of their rows by group would be mostly 0.
+    sizes = np.array([len(rows) for rows in clusters])
+    group_of_row = np.repeat(np.arange(len(clusters)), sizes)
+    shares = sparse.csr_array((np.ones(len(everyone)), (everyone, group_of_row)))
+    shares.data /= sizes[shares.indices]
     order = _shuffled(np.array([np.bincount(everyone, key) for key in keys]))
     # Those that can unbalance a fold go first, from the largest down.
-    large = np.where(shares.max(1) > 0.5 / n_folds, shares.max(1), 0.0)
+    largest = shares.max(axis=1).toarray().ravel()
+    large = np.where(largest > 0.5 / n_folds, largest, 0.0)
     order = order[np.argsort(-large[order], kind="stable")]
 
     folds, loads = np.empty(n_clusters, int), np.zeros((n_folds, len(clusters)))
     folds[order] = np.arange(n_clusters) % n_folds  # very many clusters balance themselves
     for cluster in order[:_MOST_BALANCED]:
-        folds[cluster] = np.argmin((loads @ shares[cluster]).round(14))
-        loads[folds[cluster]] += shares[cluster]
+        entries = slice(*shares.indptr[cluster : cluster + 2])
+        groups, share = shares.indices[entries], shares.data[entries]
+        folds[cluster] = np.argmin((loads[:, groups] @ share).round(14))
+        loads[folds[cluster], groups] += share
     return [folds[of_group] for of_group in clusters]

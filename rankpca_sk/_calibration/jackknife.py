@@ -10,7 +10,9 @@ from scipy.special import expit
 from .._fitting.choice import FittedTable
 from .._fitting.fit import Refitter
 from .._fitting.refits import Refits
+from .._fitting.some_groups import fitted_among
 from .._hypotheses.base import Hypothesis
+from .._hypotheses.comparison import Comparison
 from .._hypotheses.elliptical_theory import Energy
 from .._hypotheses.limits import Signed, Statistic
 from .._hypotheses.share import Share
@@ -20,6 +22,7 @@ from .base import Bounds, Calibration
 from .batches import run_batches
 from .errors import Errors, JackknifeErrors
 from .folds import MIN_FOLDS, Folds, folds_reached
+from .pairs import judge_pairs
 from .rao_scott import rao_scott
 
 _BATCH_VALUES = 2**19
@@ -83,10 +86,16 @@ class Jackknife(Calibration):
                     left_out = alike[start : start + batch_size]
                     yield partial(_refit, refitter, folds, group, left_out), len(left_out)
 
+    def among(self, groups: Sequence[int]) -> "Jackknife":
+        """Return the calibration of the groups with these numbers, with their refits."""
+        part = type(self)(fitted_among(self.fitted, groups), self.options, self.folds.among(groups))
+        part.groups = [self.groups[g] for g in groups]
+        return part
+
     @property
     def n_failed(self) -> int:
         """The folds without which the fit failed."""
-        return len(self.folds) + 1 - len(self.groups[0].values)
+        return self.groups[0].n_folds + 1 - len(self.groups[0].values)
 
     @cached_property
     def error_df(self) -> int:
@@ -106,6 +115,8 @@ class Jackknife(Calibration):
         return strata
 
     def judge(self, hypothesis: Hypothesis) -> Statistic:
+        if isinstance(hypothesis, Comparison) and hypothesis.goes_by_pairs:
+            return min(judge_pairs(hypothesis, self.among).values(), key=lambda pair: pair.rank)
         # The strata give only the variance, since a held group loses its bias correction.
         residuals, strata = hypothesis.residual(self.groups), self._strata()
         by_stratum = map(hypothesis.residual, strata) if len(strata) > 1 else [residuals]
@@ -156,8 +167,9 @@ class Jackknife(Calibration):
 
     def cautions(self, statistic: Statistic | None, alpha: float) -> Iterator[str]:
         if self.n_failed:
+            n_folds = self.groups[0].n_folds
             yield (
-                f"The fit failed without {self.n_failed} of the jackknife's {len(self.folds)} "
+                f"The fit failed without {self.n_failed} of the jackknife's {n_folds} "
                 "folds, so the variance rests on the others and may be too small. Add rows, or "
                 "use shape_estimator=RegularizedShape(), which needs fewer."
             )

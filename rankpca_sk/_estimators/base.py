@@ -15,6 +15,7 @@ from .._calibration.choice import Kind
 from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.base import Hypothesis
+from .._hypotheses.holm import single_level
 from .._hypotheses.limits import Statistic
 from .._input.arguments import CalibrationName, NanPolicy, RandomState, ScatterName, check_fraction
 from .._input.groups import GroupedTable, one_sample
@@ -120,19 +121,32 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
             The statistic, p-value and diagnostics.
         """
         claim, calibration = self._ask(hypothesis)
-        model, alpha = self._model, check_fraction("alpha", alpha)
+        alpha = check_fraction("alpha", alpha)
         statistic = calibration.judge(claim)
         new_remarks = self._about(claim, calibration, statistic, alpha)
         warn(new_remarks.warnings)
+        return self._result(claim, calibration, statistic, alpha, new_remarks)
 
-        fits, remarks = model.fitted.groups, model.remarks + new_remarks
+    def _result(
+        self,
+        claim: Hypothesis,
+        calibration: Calibration,
+        statistic: Statistic,
+        alpha: float,
+        new_remarks: Remarks,
+    ) -> PCATestResult:
+        """Return the result for a statistic, with the remarks of the fit before the new ones."""
+        model = self._model
+        fits, remarks = calibration.fitted.groups, model.remarks + new_remarks
         pvalue, (null, alternative) = float(statistic.pvalue[0]), claim.sentences()
         intervals = partial(intervals_of, claim, calibration, 1 - alpha)
         return PCATestResult(
             statistic=float(statistic.value[0]),
             pvalue=pvalue,
             df=statistic.df,
-            critical_value=float(statistic.reference.critical_value(alpha)[0]),
+            critical_value=float(
+                statistic.reference.critical_value(single_level(statistic, alpha))[0]
+            ),
             alpha=alpha,
             reject=pvalue <= alpha,
             estimate=calibration.estimate(claim),

@@ -1,6 +1,6 @@
-"""The signed-rank test that groups share a principal axis."""
+"""The signed-rank test that groups share a principal axis, or a principal subspace."""
 
-from typing import Any
+from typing import Any, Literal
 
 from .._fitting.options import Params
 from .._fitting.setting import Setting
@@ -13,18 +13,26 @@ from .grouped import GroupedTest
 
 
 class RankCommonAxisTest(GroupedTest):
-    """Test that two or more groups, or periods, share a principal axis.
+    """Test that two or more groups, or periods, share a principal axis or subspace.
 
     Their sizes, centres, eigenvalues and tails may all differ. Use this, and not a
     fitted PCA as the direction of :class:`RankEigenvectorTest`, when both axes are
-    estimates. ``standardize=True`` needs the jackknife, and there is no sandwich.
+    estimates. ``standardize=True`` and a subspace need the jackknife, and there is no
+    sandwich. A result's ``estimate`` holds the pooled axis or axes.
 
     Parameters
     ----------
     component : int, default=0
         Which axis, counted from 0. Negative values count from the end.
+    n_components : int, default=1
+        How many axes, from ``component`` on. Only their span is compared, so within it
+        they may differ between the groups, or have equal eigenvalues.
     check_order : bool, default=True
         Also reject when the direction is an axis, but not the one named.
+    combine : {"auto", "joint"}, default="auto"
+        How three or more groups get one p-value. ``"joint"`` adds them up in one statistic.
+        So does ``"auto"``, except where one noisy group would often hide a difference, as
+        on high-dimensional data. There it takes the least p-value of :meth:`compare_pairs`.
     scatter : {"auto", "signed-rank", "pairwise", "covariance"}, default="auto"
         The matrix whose principal axes are studied: the paper's robust shape, the robust
         shape of the differences between rows, or ordinary PCA's covariance. ``"auto"`` takes
@@ -98,15 +106,19 @@ class RankCommonAxisTest(GroupedTest):
     >>> X, y = load_iris(return_X_y=True)
     >>> RankCommonAxisTest().fit(X, y).test().reject
     True
+    >>> RankCommonAxisTest(n_components=2).fit(X, y).test().estimate.shape
+    (2, 4)
     """
 
-    _hypothesis_arguments = ("component", "check_order")
+    _hypothesis_arguments = ("component", "n_components", "check_order", "combine")
 
     def __init__(
         self,
         component: int = 0,
         *,
+        n_components: int = 1,
         check_order: bool = True,
+        combine: Literal["auto", "joint"] = "auto",
         scatter: ScatterName = "auto",
         score_function: _ScoreLike = "vdw",
         location_estimator: Any = None,
@@ -120,7 +132,9 @@ class RankCommonAxisTest(GroupedTest):
         verbose: int = 0,
     ) -> None:
         self.component = component
+        self.n_components = n_components
         self.check_order = check_order
+        self.combine = combine
         super().__init__(
             scatter=scatter,
             score_function=score_function,
@@ -136,7 +150,13 @@ class RankCommonAxisTest(GroupedTest):
         )
 
     def _hypothesis(self, setting: Setting, params: Params) -> CommonAxis:
-        return CommonAxis.of(setting, params["component"], params["check_order"])
+        return CommonAxis.of(
+            setting,
+            params["component"],
+            params["check_order"],
+            params["n_components"],
+            params["combine"],
+        )
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Return intervals for each group's loadings. Under the bootstrap they are asymptotic.
@@ -149,6 +169,7 @@ class RankCommonAxisTest(GroupedTest):
         Returns
         -------
         ConfidenceInterval
-            ``low`` and ``high``, of shape (n_groups, n_features). All axes face one way.
+            ``low`` and ``high``, of shape (n_groups * n_components, n_features), group by
+            group. Each group's axes are turned within their span to face the pooled ones.
         """
         return self._interval(group_loadings, confidence_level)

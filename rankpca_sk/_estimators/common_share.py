@@ -1,6 +1,6 @@
 """The rank-based test that the leading axes explain the same share in every group."""
 
-from typing import Any
+from typing import Any, Literal
 
 from .._fitting.options import Params
 from .._fitting.setting import Setting
@@ -24,6 +24,10 @@ class RankCommonShareTest(GroupedTest):
         How many leading axes.
     bias_correction : bool, default=True
         Allow for the upward bias of the leading sample eigenvalues.
+    combine : {"auto", "joint"}, default="auto"
+        How three or more groups get one p-value. ``"joint"`` adds them up in one statistic.
+        So does ``"auto"``, except where one noisy group would often hide a difference, as
+        on high-dimensional data. There it takes the least p-value of :meth:`compare_pairs`.
     scatter : {"auto", "signed-rank", "pairwise", "covariance"}, default="auto"
         The matrix whose principal axes are studied: the paper's robust shape, the robust
         shape of the differences between rows, or ordinary PCA's covariance. ``"auto"`` takes
@@ -99,13 +103,14 @@ class RankCommonShareTest(GroupedTest):
     array([0.8, 0.8, 0.8])
     """
 
-    _hypothesis_arguments = ("n_components", "bias_correction")
+    _hypothesis_arguments = ("n_components", "bias_correction", "combine")
 
     def __init__(
         self,
         n_components: int = 1,
         *,
         bias_correction: bool = True,
+        combine: Literal["auto", "joint"] = "auto",
         scatter: ScatterName = "auto",
         score_function: _ScoreLike = "vdw",
         location_estimator: Any = None,
@@ -120,6 +125,7 @@ class RankCommonShareTest(GroupedTest):
     ) -> None:
         self.n_components = n_components
         self.bias_correction = bias_correction
+        self.combine = combine
         super().__init__(
             scatter=scatter,
             score_function=score_function,
@@ -135,7 +141,9 @@ class RankCommonShareTest(GroupedTest):
         )
 
     def _hypothesis(self, setting: Setting, params: Params) -> CommonShare:
-        return CommonShare.of(setting, params["n_components"], params["bias_correction"])
+        return CommonShare.of(
+            setting, params["n_components"], params["bias_correction"], params["combine"]
+        )
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Return an interval for each group's share. Under the bootstrap it is the asymptotic one.

@@ -6,12 +6,23 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._calibration.asymptotic import Asymptotic
+from .._calibration.base import Calibration
+from .._calibration.jackknife import Jackknife
+from .._calibration.pairs import judge_pairs
 from .._fitting.shape_existence import check_size
+from .._hypotheses.base import Hypothesis
+from .._hypotheses.comparison import Comparison
+from .._hypotheses.limits import Statistic
+from .._input.arguments import check_fraction
 from .._input.groups import GroupedTable, naming_group, split_groups
 from .._input.row_labels import comparable
+from .._linalg import Array
+from .._results.hidden_differences import about_hidden_difference
 from .._results.models import FittedModel
+from .._results.result import PCATestResult
 from .._storage.formats import State
-from .._wording import warn
+from .._wording import Remarks, warn
 from .base import BaseTest
 from .table_estimator import read_new_rows
 
@@ -69,6 +80,65 @@ class GroupedTest(BaseTest):
         self._fit(table)
         return self
 
+    def compare_pairs(
+        self, alpha: float = 0.05, **hypothesis: Any
+    ) -> dict[tuple[Any, Any], PCATestResult]:
+        """Test every two groups, with Holm's correction for the number of pairs.
+
+        The chance of rejecting any true hypothesis is at most ``alpha``. No group is
+        fitted again, and nothing in the estimator changes.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            The level.
+        **hypothesis
+            Arguments that state the hypothesis, as for :meth:`test`.
+
+        Returns
+        -------
+        dict of tuple to PCATestResult
+            A result for each pair of labels, in the order of ``groups_``. Its ``pvalue``,
+            ``reject`` and ``critical_value`` have the correction, and its
+            ``diagnostics.unadjusted_pvalue`` and confidence intervals do not.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from rankpca_sk import RankCommonAxisTest
+        >>> X, y = load_iris(return_X_y=True)
+        >>> pairs = RankCommonAxisTest().fit(X, y).compare_pairs()
+        >>> [pair for pair, result in pairs.items() if result.reject]
+        [(0, 1), (0, 2)]
+        """
+        comparison, calibration = self._ask(hypothesis)
+        assert isinstance(comparison, Comparison)
+        assert isinstance(calibration, Asymptotic | Jackknife)
+        alpha, labels = check_fraction("alpha", alpha), _as_keys(self.groups_)
+        results: dict[tuple[Any, Any], PCATestResult] = {}
+        new_warnings: list[str] = []
+        for pair, statistic in judge_pairs(comparison, calibration.among).items():
+            claim, of_pair = comparison.among(pair), calibration.among(pair)
+            remarks = self._about(claim, of_pair, statistic, alpha)
+            new_warnings += remarks.warnings
+            key = labels[pair[0]], labels[pair[1]]
+            results[key] = self._result(claim, of_pair, statistic, alpha, remarks)
+        warn(dict.fromkeys(new_warnings))
+        return results
+
+    def _about(
+        self,
+        hypothesis: Hypothesis,
+        calibration: Calibration,
+        statistic: Statistic | None,
+        alpha: float,
+    ) -> Remarks:
+        remarks = super()._about(hypothesis, calibration, statistic, alpha)
+        if statistic and isinstance(hypothesis, Comparison) and isinstance(calibration, Jackknife):
+            hidden = about_hidden_difference(hypothesis, calibration, statistic, alpha)
+            remarks += Remarks(tuple(hidden))
+        return remarks
+
     def _fitted_model(self) -> FittedModel:
         check_is_fitted(self)
         if self._refusal:
@@ -114,6 +184,11 @@ class GroupedTest(BaseTest):
                     raise ValueError("fit did not see this label.")
                 efficacies.append(fits[label].efficacy_on(group))
         return float(np.average(efficacies, weights=[len(group.rows) for group in table.groups]))
+
+
+def _as_keys(labels: Array) -> list[Any]:
+    """Return the labels as Python objects, but times as they are: those could become integers."""
+    return list(labels if labels.dtype.kind in "mM" else labels.tolist())
 
 
 def _too_small(table: GroupedTable) -> str | None:

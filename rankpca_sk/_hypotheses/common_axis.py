@@ -1,4 +1,4 @@
-"""The hypothesis that several groups share a principal axis."""
+"""The hypothesis that several groups share a principal axis, or the span of several."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,101 +8,124 @@ import numpy as np
 from .._fitting.fit import Fit
 from .._fitting.refits import Refits
 from .._fitting.setting import Setting
-from .._input.arguments import check_flag
-from .._linalg import Array, flip_signs
+from .._input.arguments import check_flag, check_integer
+from .._linalg import Array, flip_signs, transpose
 from .._wording import join, ordinal
 from .axis import Axis, check_axes_can_turn, order_details
 from .axis_residuals import constrained_full_fit, whitened_residual
-from .base import Hypothesis, Lazy, Order
-from .common_axis_statistics import CommonAxisPower, CommonAxisStatistics, pooled_direction
+from .base import Lazy, Order
+from .common_axis_residuals import axis_differences, mean_axes, pooled_residual, size_weights
+from .common_axis_statistics import CommonAxisPower, CommonAxisStatistics
+from .comparison import Comparison, is_always_joint
 from .directions import edges
 from .elliptical_theory import Evidence
 from .limits import Statistic
+from .pooled_axes import by_variance, pooled_axes
+
+_MOST_TURNS = 500  # of a pooled subspace, whose cost grows with their cube
 
 
 @dataclass(frozen=True)
-class CommonAxis(Hypothesis):
-    """Axis ``component`` is the same in every group; all else may differ."""
+class CommonAxis(Comparison):
+    """The ``r`` axes from ``component`` on have one span in every group; all else may differ."""
 
     component: int
     check_order: bool = True
+    r: int = 1
 
-    topic = "a common principal axis"
     can_be_high_dimensional = True
 
     @classmethod
-    def of(cls, setting: Setting, component: object, check_order: object) -> "CommonAxis":
+    def of(
+        cls,
+        setting: Setting,
+        component: object,
+        check_order: object,
+        n_components: object,
+        combine: object,
+    ) -> "CommonAxis":
         """Check the user's arguments."""
         check_axes_can_turn(setting)
-        return cls(setting, setting.component(component), check_flag("check_order", check_order))
+        j, r = setting.component(component), check_integer("n_components", n_components, 1)
+        if r > 1 and (r >= setting.k or j + r > setting.k):
+            raise ValueError(
+                f"n_components={r} must span some but not all of the {setting.k} axes, starting "
+                f"at component={j}. Give fewer components or an earlier start."
+            )
+        ordered = check_flag("check_order", check_order)
+        return cls(setting, j, ordered, r, always_joint=is_always_joint(combine))
+
+    @property
+    def topic(self) -> str:  # type: ignore[override]
+        return "a common principal axis" if self.r == 1 else "a common principal subspace"
+
+    def _axes_in_words(self, first: int) -> str:
+        if self.r == 1:
+            return f"{ordinal(first)} principal axis"
+        link = "and" if self.r == 2 else "to"
+        return f"{ordinal(first)} {link} {ordinal(first + self.r - 1)} principal axes"
 
     def sentences(self) -> tuple[str, str]:
-        axis = f"The {ordinal(self.component)} principal axis{self.setting.matrix}"
+        axes = self._axes_in_words(self.component) + self.setting.matrix
+        subject = f"The {axes}" if self.r == 1 else f"The span of the {axes}"
         return (
-            f"{axis} is the same in the groups {join(self.setting.groups)}.",
-            f"{axis} differs between some of these groups.",
+            f"{subject} is the same in the groups {join(self.setting.groups)}.",
+            f"{subject} differs between some of these groups.",
         )
 
     @property
     def places(self) -> slice:
-        """The place of the axis."""
-        return slice(self.component, self.component + 1)
+        """The places of the axes."""
+        return slice(self.component, self.component + self.r)
 
     @property
-    def statistics(self) -> CommonAxisStatistics:
+    def _theory(self) -> CommonAxisStatistics:
         return CommonAxisStatistics(self.setting, self.places, self.df(), self.check_order)
 
     @property
+    def statistics(self) -> CommonAxisStatistics | None:
+        return self._theory if self.r == 1 else None
+
+    @property
     def power_model(self) -> CommonAxisPower:
-        return CommonAxisPower(self.statistics)
+        return CommonAxisPower(self._theory)
 
     # The jackknife.
 
+    @property
+    def _can_pool(self) -> bool:
+        """Whether the groups are held against pooled axes, and not against each other."""
+        is_affordable = self.r == 1 or self.r * (self.setting.k - self.r) <= _MOST_TURNS
+        return self.setting.span_is_fixed and is_affordable
+
+    @property
+    def groups_vary_alike(self) -> bool:
+        return self._can_pool  # only that residual is whitened group by group
+
     def _pooled(self, groups: Sequence[Refits]) -> Axis:
-        """Return the hypothesis that one group has the direction that all fit best."""
+        """Return the hypothesis that one group has the directions that all fit best."""
         evidence = [Evidence(refits.full(), np.array([refits.effective_n])) for refits in groups]
-        direction = pooled_direction(evidence, self.places)
-        return Axis(self.setting, direction, self.component, check_order=self.check_order)
+        directions = pooled_axes(evidence, self.places)
+        return Axis(self.setting, directions, self.component, check_order=self.check_order)
 
     def residual(self, groups: Sequence[Refits]) -> Array:
-        if not self.setting.span_is_fixed:
-            return self._differences(groups)
-        # The pooled axis stays where it is in the refits, as pooling again would count its
-        # error twice. Turning it by δ toward the complement's axis h changes entry h of a
-        # whitened residual by δ (λ_h - λ_b) / √(λ_h λ_b), and all such changes are taken out.
-        direction, residuals, slopes = self._pooled(groups).directions[0], [], []
-        for refits in groups:
-            block, weight = constrained_full_fit(refits, direction), np.sqrt(refits.n_rows)
-            residuals.append(weight * whitened_residual(refits, block, 1))
-            ratio = np.sqrt(block.values[0, 1:] / block.values[0, 0])
-            axes = refits.full().axes[0] @ block.basis[0]
-            facing = np.sign(direction[:, 0] @ axes[:, 0])  # the residual's sign follows this axis
-            slopes.append(weight * facing * (ratio - 1 / ratio)[:, None] * axes[:, 1:].T)
-        # The first group's complement is a basis for the turns.
-        slope = np.concatenate(slopes) @ np.linalg.svd(slopes[0], full_matrices=False)[2].T
-        explained, residual = np.linalg.qr(slope)[0], np.concatenate(residuals, axis=1)
-        return np.asarray(residual - residual @ explained @ explained.T)
+        if not self._can_pool:
+            return axis_differences(groups, self.places)
+        return pooled_residual(groups, self._pooled(groups).directions[0])
 
-    def _facing_axes(self, groups: Sequence[Refits]) -> tuple[Array, Array]:
-        """Return the axes (1 + G, n_groups, p), all facing one way, and the groups' weights."""
-        axes = np.stack([refits.axes(self.places)[..., 0] for refits in groups], axis=1)
-        sizes = np.array([refits.n_rows for refits in groups])
-        leading = np.linalg.svd(np.sqrt(sizes)[:, None] * axes[0], full_matrices=False)[2][0]
-        axes *= np.where(axes[0] @ leading < 0, -1.0, 1.0)[:, None]
-        return axes, sizes / sizes.sum()
-
-    def _differences(self, groups: Sequence[Refits]) -> Array:
-        """Compare the axes themselves, as groups with different spans have no pooled axis."""
-        axes, weights = self._facing_axes(groups)
-        axes -= (weights @ axes)[:, None]
-        axes *= np.sqrt(weights)[:, None]
-        return axes.reshape(len(axes), -1)
+    def group_variance(self, refits: Refits) -> float:
+        if self._can_pool:
+            block = constrained_full_fit(refits, refits.full_axes(self.places))
+            estimates = whitened_residual(refits, block, self.r)
+        else:
+            estimates = refits.axes(self.places)
+        return float(refits.n_rows * refits.variance(estimates).sum())
 
     def df(self) -> int:
-        return (len(self.setting.groups) - 1) * (self.setting.n_eigenvalues - 1)
+        return (len(self.setting.groups) - 1) * self.r * (self.setting.n_eigenvalues - self.r)
 
     def order(self, groups: Sequence[Refits]) -> Order:
-        if not self.setting.span_is_fixed:  # each group's axis was taken from its own place
+        if not self._can_pool:  # each group's axes were taken from their places
             return Order(np.full(len(groups), self.component), [])
         axis = self._pooled(groups)
         orders = [axis.order([refits]) for refits in groups]
@@ -110,13 +133,18 @@ class CommonAxis(Hypothesis):
         return Order(np.concatenate([order.place for order in orders]), residuals)
 
     def estimate(self, groups: Sequence[Refits]) -> Array:
-        if self.setting.span_is_fixed:
-            return np.asarray(flip_signs(self._pooled(groups).as_given)[0])
-        axes, weights = self._facing_axes(groups)
-        mean = weights @ axes[0]
-        return np.asarray(flip_signs(mean[None] / np.linalg.norm(mean))[0])
+        if self._can_pool:
+            directions = self._pooled(groups).directions[0]
+        else:
+            directions = mean_axes(groups, self.places)
+        if self.r == 1:
+            return np.asarray(flip_signs(directions.T)[0])
+        shapes = [refits.full() for refits in groups]
+        return flip_signs(by_variance(directions, shapes, size_weights(groups)).T)
 
-    def design_effect(self, groups: Sequence[Refits]) -> float:
+    def design_effect(self, groups: Sequence[Refits]) -> float | None:
+        if not self._can_pool:
+            return None
         axis = self._pooled(groups)
         return float(np.mean([axis.design_effect([refits]) for refits in groups]))
 
@@ -127,16 +155,21 @@ class CommonAxis(Hypothesis):
 
     def details(self, axes: Callable[[slice], list[Array]], statistic: Statistic) -> Lazy:
         def angle() -> float:
-            each = np.concatenate(axes(self.places), axis=1)
-            return float(np.degrees(np.arccos(min(np.abs(each.T @ each).min(), 1.0))))
+            spans = np.stack(axes(self.places))
+            cosines = np.linalg.svd(transpose(spans)[:, None] @ spans, compute_uv=False)
+            return float(np.degrees(np.arccos(min(cosines.min(), 1.0))))
 
         return {"angle": angle, **order_details(statistic)}
 
     def notes(self, groups: Sequence[Fit], statistic: Statistic) -> Iterator[str]:
+        yield from self.note_holm(statistic)
+        if self.goes_by_pairs:
+            return
         assert statistic.place is not None
+        pooled = "direction" if self.r == 1 else "subspace"
         for name, place in zip(self.setting.groups, statistic.place.ravel().tolist(), strict=True):
             if place != self.component:
                 yield (
-                    f"In group {name}, the pooled direction takes the place of the "
-                    f"{ordinal(place)} principal axis (component={place})."
+                    f"In group {name}, the pooled {pooled} takes the place of the "
+                    f"{self._axes_in_words(place)} (component={place})."
                 )

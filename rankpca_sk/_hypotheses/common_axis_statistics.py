@@ -8,25 +8,12 @@ import numpy as np
 from .._fitting.fit import Fit
 from .._fitting.spectrum import Spectrum
 from .._fitting.weighted_signs import WeightedSigns
-from .._linalg import Array, flip_signs, svd, transpose
+from .._linalg import Array, flip_signs
 from .axis_power import AxisPower
 from .axis_statistics import AxisStatistics, axis_energy
 from .elliptical_theory import Evidence, PowerModel, Statistics
 from .limits import ChiSquare, Statistic
-
-
-def pooled_direction(groups: Sequence[Evidence], places: slice) -> Array:
-    """Return the direction (batch, p, 1) that the groups together fit best."""
-    # Group g's noncentrality at b is ‖A_g b‖², with A_g = √effective_n · separation · B'.
-    # Their sum is least at the last right singular vector of the stacked A_g.
-    span = groups[0].spectrum.axes
-    if span.shape[1] == span.shape[2]:
-        span = np.eye(span.shape[1])  # rotating would blur columns in small units
-    roots = []
-    for spectrum, effective_n in groups:
-        weight = np.sqrt(effective_n)[:, None, None] * spectrum.separation(places)
-        roots.append(weight * (transpose(spectrum.axes) @ span))
-    return np.asarray(span @ transpose(svd(np.concatenate(roots, axis=1))[2][:, -1:]))
+from .pooled_axes import pooled_axes
 
 
 @dataclass(frozen=True)
@@ -41,7 +28,7 @@ class CommonAxisStatistics(Statistics):
 
     def pooled(self, groups: Sequence[Evidence]) -> AxisStatistics:
         """Return one group's statistics for the pooled direction."""
-        direction = pooled_direction(groups, self.places)
+        direction = pooled_axes(groups, self.places)
         return AxisStatistics(
             self.setting, direction, self.places.start, check_order=self.check_order
         )
@@ -76,7 +63,7 @@ class CommonAxisStatistics(Statistics):
 
 @dataclass(frozen=True)
 class CommonAxisPower(PowerModel):
-    """An effect is the angle in degrees by which the least informative group's axis turns."""
+    """An effect is the angle in degrees by which the least informative group's axes turn."""
 
     test: CommonAxisStatistics
 

@@ -14,7 +14,7 @@ from .._fitting.weighted_signs import WeightedSigns
 from .._input.arguments import check_flag
 from .._linalg import Array
 from .._wording import join, leading_axes
-from .base import Hypothesis
+from .comparison import Comparison, is_always_joint
 from .corrected_log_odds import corrected_log_odds
 from .elliptical_theory import Evidence, PowerModel, Statistics
 from .limits import ChiSquare, Statistic
@@ -24,7 +24,7 @@ from .share_statistics import SharePower, ShareStatistics
 
 
 @dataclass(frozen=True)
-class CommonShare(Hypothesis):
+class CommonShare(Comparison):
     """The first ``q`` eigenvalues make up the same share in every group; all else may differ."""
 
     q: int
@@ -34,10 +34,13 @@ class CommonShare(Hypothesis):
     can_be_high_dimensional = True
 
     @classmethod
-    def of(cls, setting: Setting, n_components: object, bias_correction: object) -> "CommonShare":
+    def of(
+        cls, setting: Setting, n_components: object, bias_correction: object, combine: object
+    ) -> "CommonShare":
         """Check the user's arguments."""
         q = check_leading(setting, n_components)
-        return cls(setting, q, check_flag("bias_correction", bias_correction))
+        corrected = check_flag("bias_correction", bias_correction)
+        return cls(setting, q, corrected, always_joint=is_always_joint(combine))
 
     def sentences(self) -> tuple[str, str]:
         share = f"The share of the {leading_axes(self.q)}{self.setting.matrix}"
@@ -63,6 +66,9 @@ class CommonShare(Hypothesis):
         sizes = np.array([refits.n_rows for refits in groups])
         return _deviations(self._log_odds(groups), sizes)
 
+    def group_variance(self, refits: Refits) -> float:
+        return float(refits.n_rows * refits.variance(self._log_odds([refits])).sum())
+
     def df(self) -> float:
         return len(self.setting.groups) - 1
 
@@ -81,7 +87,8 @@ class CommonShare(Hypothesis):
         return [self.q - 1]
 
     def notes(self, groups: Sequence[Fit], statistic: Statistic) -> Iterator[str]:
-        return note_close_cut(groups, self.q)
+        yield from self.note_holm(statistic)
+        yield from note_close_cut(groups, self.q)
 
     def cautions(
         self, groups: Sequence[Fit], statistic: Statistic | None, alpha: float

@@ -11,6 +11,7 @@ from .._calibration.assumptions import variance_ratio
 from .._calibration.base import Calibration
 from .._calibration.power_curve import PowerCurve
 from .._hypotheses.base import Hypothesis, Lazy
+from .._hypotheses.holm import Adjusted
 from .._hypotheses.limits import Statistic
 from .._storage.curves import restore_curve, store_curve
 from .._storage.formats import FORMAT, current
@@ -93,6 +94,8 @@ def diagnose(
     intervals: Callable[[], list[ConfidenceInterval]],
 ) -> Diagnostics:
     """Return the diagnostics that every test has, then the hypothesis' and the calibration's."""
+    if isinstance(statistic, Adjusted):  # the power is that of Holm's first and strictest step
+        alpha /= statistic.n_pairs
     shared, fits = _Shared(hypothesis, calibration, alpha), calibration.fitted.groups
     pending: Lazy = {
         "noncentrality": shared.noncentrality,
@@ -108,6 +111,8 @@ def diagnose(
         pending["design_effect"] = lambda: shared.design_effect
     if statistic.n_failed is not None:
         pending["n_failed_resamples"] = lambda: statistic.n_failed
+    if isinstance(statistic, Adjusted):
+        pending["unadjusted_pvalue"] = lambda: statistic.unadjusted_pvalue
     return Diagnostics(pending, lambda: shared.curve, intervals)
 
 

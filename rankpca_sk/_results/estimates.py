@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from .._calibration.asymptotic import Asymptotic
 from .._calibration.base import Calibration
-from .._calibration.errors import Errors
+from .._calibration.errors import Errors, JackknifeErrors
 from .._hypotheses.axis import Axis
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.common_axis import CommonAxis
@@ -16,12 +16,13 @@ from .._hypotheses.common_share import CommonShare
 from .._hypotheses.limits import CLEAR_GAP
 from .._hypotheses.share import Share
 from .._input.columns import Columns
-from .._linalg import Array
+from .._linalg import Array, align
 from .._wording import leading_axes
 from .cautions import about_cones, loadings_can_shrink
 from .interval import GROUP, ConfidenceInterval
 
 _TIE_WITHIN = "Axes within the span are nearly tied, so their own loadings mean little."
+_TURNED = "Each group's axes are turned within their span to face the pooled ones."
 _OWN_AXIS = "The test's own axis is shown. The intervals lie around RankPCA's more precise one."
 
 
@@ -126,20 +127,60 @@ def axis_loadings(axis: Axis, calibration: Calibration, level: float) -> Confide
 def group_loadings(
     common: CommonAxis, calibration: Calibration, level: float
 ) -> ConfidenceInterval:
-    """Return intervals for each group's loadings, all facing the pooled axis."""
-    groups, pooled = common.setting.groups, calibration.estimate(common)
+    """Return intervals for each group's loadings, all facing the pooled axes."""
+    groups, pooled = common.setting.groups, np.asarray(calibration.estimate(common))
     errors = [calibration.errors(g) for g in range(len(groups))]
-    axes = np.concatenate(calibration.axes(common.places), axis=1).T
-    axes *= np.where(axes @ pooled < 0, -1.0, 1.0)[:, None]
-    pairs = [(of_group, common.component) for of_group in errors]
-    labels = [GROUP + name for name in common.setting.plain_groups]
-    interval = _tested_loadings(axes, pairs, calibration, level, labels)
+    if common.r == 1:
+        axes = np.concatenate(calibration.axes(common.places), axis=1).T
+        axes *= np.where(axes @ pooled < 0, -1.0, 1.0)[:, None]
+        pairs = [(of_group, common.component) for of_group in errors]
+        labels = [GROUP + name for name in common.setting.plain_groups]
+        interval, what = _tested_loadings(axes, pairs, calibration, level, labels), "axis"
+    else:
+        interval, what = _turned_loadings(common, pooled, errors, calibration, level), "subspace"
     ties = [
         tie
         for name, of_group in zip(groups, errors, strict=True)
-        for tie in _about_tie(of_group, common.boundaries(), f"axis of group {name}")
+        for tie in _about_tie(of_group, common.boundaries(), f"{what} of group {name}")
     ]
     return replace(interval, warnings=(*ties, *interval.warnings))
+
+
+def _turned_loadings(
+    common: CommonAxis,
+    pooled: Array,
+    errors: Sequence[Errors],
+    calibration: Calibration,
+    level: float,
+) -> ConfidenceInterval:
+    """Return intervals for the basis of each group's span that is nearest ``pooled`` (r, p)."""
+    estimates, margins, places = [], [], common.places
+    for of_group in errors:
+        assert isinstance(of_group, JackknifeErrors)  # a subspace has no other calibration
+        # Every refit faces the same pooled axes, so that no turn within the span is an error.
+        axes = align(of_group.refits.axes(places), pooled.T)
+        estimates.append(axes[0].T)
+        margins.append(of_group.half_width(level) * np.sqrt(of_group.refits.variance(axes)).T)
+    components, cautions = range(places.start, places.stop), []
+    if loadings_can_shrink(calibration.fitted):
+        cone = max(of_group.cone(places, level) for of_group in errors)
+        cautions = list(about_cones(dict.fromkeys(components, cone)))
+    estimate, margin = np.concatenate(estimates), np.concatenate(margins)
+    return ConfidenceInterval(
+        low=(estimate - margin).clip(-1),
+        high=(estimate + margin).clip(max=1),
+        estimate=estimate,
+        confidence_level=level,
+        description="Loadings",
+        feature_names=tuple(common.setting.columns.names),
+        warnings=tuple(cautions),
+        notes=(_TURNED,),
+        labels=tuple(
+            f"{GROUP}{name}, component {j}"
+            for name in common.setting.plain_groups
+            for j in components
+        ),
+    )
 
 
 def _tested_loadings(

@@ -25,6 +25,7 @@ from .render import (
 
 _MOST_NUMBERS = 15
 _MEANINGS = {
+    "unadjusted_pvalue": "of the pair alone, before Holm's correction",
     "direction_pvalue": "for being an axis at all",
     "order_pvalue": "for being in the right place among the axes",
     "eigengap": f"to the next eigenvalue, in errors; under {CLEAR_GAP} is a tie",
@@ -93,9 +94,11 @@ def _answer(result: Findings) -> Iterator[Row]:
     else:
         yield "Verdict", f"The null hypothesis is not rejected {level}, nor is it proved."
     source = result.calibration
-    if result.pvalue < diagnostics.get("direction_pvalue", 0):
+    if diagnostics.get("unadjusted_pvalue", result.pvalue) < diagnostics.get("direction_pvalue", 0):
         kind = "jackknife" if "design_effect" in diagnostics else "asymptotic"
         source = f"{kind}, from the order check"
+    if "unadjusted_pvalue" in diagnostics:
+        source += ", with Holm's correction"
     yield "p-value", f"{format_pvalue(result.pvalue)} ({source})"
     if estimate := _estimate(result):
         yield "Estimate", estimate
@@ -119,7 +122,8 @@ def _estimate(result: Findings) -> str:
     if intervals and np.ndim(intervals[0].low) == 0:
         return sentence(intervals[0])
     if intervals and "angle" in result.diagnostics:
-        return f"Widest angle between the groups' axes: {result.diagnostics['angle']:.3g}°"
+        what = "axes" if np.ndim(result.estimate) == 1 else "subspaces"
+        return f"Widest angle between the groups' {what}: {result.diagnostics['angle']:.3g}°"
     if intervals or math.isnan(numbers[0]):
         return ""
     if Sphericity.topic in result.method:

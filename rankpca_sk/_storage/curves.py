@@ -23,7 +23,7 @@ _HYPOTHESES: dict[str, tuple[type[Hypothesis], Keys]] = {
     "axis": (Axis, _AXIS),
     "share": (Share, _SHARE),
     "sphericity": (Sphericity, Keys(q="q")),
-    "common axis": (CommonAxis, Keys(component="component")),
+    "common axis": (CommonAxis, Keys(component="component", r="r")),
     "common share": (CommonShare, Keys(q="q")),
 }
 

@@ -17,6 +17,8 @@ def migrate(owner: object, state: State) -> State:
     stored, model = {}, state.pop("_stored", None)
     if getattr(owner, "_uses_ranks", False):
         state.setdefault("scatter", "auto")
+    if "combine" in getattr(owner, "_hypothesis_arguments", ()):
+        _add_group_arguments(state)
     if "_column_labels" in state:
         stored["columns"] = state.pop("_column_labels")
     if "_refusal" in state:
@@ -28,6 +30,14 @@ def migrate(owner: object, state: State) -> State:
         stored["model"] = _model(model, state)
     kept = {name: value for name, value in state.items() if name not in _PRIVATE}
     return kept | {"_stored": stored}
+
+
+def _add_group_arguments(state: State) -> None:
+    """Give a test of groups its new arguments. Until it is fitted again, it keeps its numbers."""
+    state.setdefault("n_components", 1)
+    state.setdefault("combine", "auto")
+    if "_params" in state:
+        state["_params"] = {"n_components": 1, "combine": "joint"} | state["_params"]
 
 
 def _model(model: State, state: State) -> State:
