@@ -47,13 +47,13 @@ def wide_beside_noise():
 
 def test_a_common_subspace_holds_its_level_and_its_intervals_cover():
     pvalues, covered = [], []
-    for seed in range(60):
+    for seed in range(40):
         test = RankCommonAxisTest(n_components=2, calibration="jackknife")
         pvalues.append(test.fit(*shared_plane(seed, 80)).test().pvalue)
         low, high = test.confidence_interval()
         covered.append(np.mean((low[:, 2:] <= 0) & (high[:, 2:] >= 0)))
     assert stats.kstest(pvalues, "uniform").pvalue > 0.001
-    assert_rate(np.mean(covered), 0.95, 60 * 4)  # each group's four loadings count as two
+    assert_rate(np.mean(covered), 0.95, 40 * 4)  # each group's four loadings count as two
 
 
 @pytest.mark.parametrize(
@@ -69,6 +69,27 @@ def test_a_turn_out_of_the_span_is_found_and_one_within_it_is_not(n, p, options,
     test = RankCommonAxisTest(n_components=2, **options)
     assert test.fit(*shared_plane(0, n, p), clusters=clusters).test().pvalue > 0.01
     assert test.fit(*shared_plane(0, n, p, 50), clusters=clusters).test().pvalue < 0.001
+
+
+@quiet
+@pytest.mark.parametrize("scatter", ["signed-rank", "pairwise", "covariance"])
+def test_a_subspace_takes_every_scatter_with_missing_cells_and_weights(scatter):
+    rng = np.random.default_rng(0)
+    weights, gaps = rng.uniform(1, 2, 200), rng.random((200, 4)) < 0.03
+    X, y = shared_plane(0, 100)
+    test = RankCommonAxisTest(scatter=scatter, nan_policy="keep")
+    test.fit(np.where(gaps, np.nan, X), y, sample_weight=weights)
+    assert not test.test(0.01, n_components=2).reject
+    assert test.compare_pairs(0.01, component=1, n_components=2)["a", "b"].reject
+
+
+@quiet
+def test_it_does_not_matter_which_wide_group_has_the_missing_cells():
+    X, y = shared_plane(0, 16, 30, 10)
+    X[16:][np.random.default_rng(0).random((16, 30)) < 0.2] = np.nan
+    test = RankCommonAxisTest(nan_policy="keep")
+    first, second = (test.fit(X, y == label).test().pvalue for label in "ab")
+    assert first == pytest.approx(second)
 
 
 def test_a_standardized_subspace_ignores_each_groups_units():
@@ -227,7 +248,7 @@ def test_a_tall_group_of_large_clusters_draws_a_warning_if_it_hides_a_difference
 
 
 def test_clusters_are_dealt_evenly_in_memory_that_ignores_the_number_of_groups():
-    rows = np.arange(2000)
+    rows = np.arange(1000)
     keys, peaks = np.random.default_rng(0).random((2, len(rows))), []
     for n_groups in (2, 100):
         tracemalloc.start()

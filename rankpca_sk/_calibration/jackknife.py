@@ -136,7 +136,9 @@ class Jackknife(Calibration):
         self, full: Array, parts: Iterable[Array], most_df: float, alternative: str | None = None
     ) -> Statistic:
         """Judge the full fit's residual by the residuals (1 + G, ...) of each stratum."""
-        deviations = [self.groups[0].deviations(part.reshape(len(part), -1)) for part in parts]
+        # Where groups lack different numbers of cells, the one that lacks most sets the variance.
+        refits = max(self.groups, key=_mean_inflation)
+        deviations = [refits.deviations(part.reshape(len(part), -1)) for part in parts]
         trace, distribution = rao_scott(deviations, most_df, self.error_df)
         if alternative is None:
             return Statistic(np.array([np.vdot(full, full) / trace]), distribution)
@@ -186,6 +188,10 @@ class BlockJackknife(Jackknife):
     @classmethod
     def deal(cls, fitted: FittedTable, table: GroupedTable | None = None) -> Folds:
         return Folds.of_series(fitted.groups, table is not None and table.interleaved)
+
+
+def _mean_inflation(refits: Refits) -> float:
+    return 1.0 if refits.inflation is None else float(refits.inflation.mean())
 
 
 def _refit(

@@ -16,7 +16,7 @@ from .._hypotheses.common_share import CommonShare
 from .._hypotheses.limits import CLEAR_GAP
 from .._hypotheses.share import Share
 from .._input.columns import Columns
-from .._linalg import Array, align
+from .._linalg import Array, align, transpose
 from .._wording import leading_axes
 from .cautions import about_cones, loadings_can_shrink
 from .interval import GROUP, ConfidenceInterval
@@ -158,9 +158,10 @@ def _turned_loadings(
     for of_group in errors:
         assert isinstance(of_group, JackknifeErrors)  # a subspace has no other calibration
         # Every refit faces the same pooled axes, so that no turn within the span is an error.
-        axes = align(of_group.refits.axes(places), pooled.T)
-        estimates.append(axes[0].T)
-        margins.append(of_group.half_width(level) * np.sqrt(of_group.refits.variance(axes)).T)
+        axes = transpose(align(of_group.refits.axes(places), pooled.T))
+        variances = of_group.refits.loading_variances(axes)
+        estimates.append(axes[0])
+        margins.append(of_group.half_width(level) * np.sqrt(variances))
     components, cautions = range(places.start, places.stop), []
     if loadings_can_shrink(calibration.fitted):
         cone = max(of_group.cone(places, level) for of_group in errors)
