@@ -76,11 +76,11 @@ def test_a_turn_out_of_the_span_is_found_and_one_within_it_is_not(n, p, options,
 def test_a_subspace_takes_every_scatter_with_missing_cells_and_weights(scatter):
     rng = np.random.default_rng(0)
     weights, gaps = rng.uniform(1, 2, 200), rng.random((200, 4)) < 0.03
-    X, y = shared_plane(0, 100)
-    test = RankCommonAxisTest(scatter=scatter, nan_policy="keep")
-    test.fit(np.where(gaps, np.nan, X), y, sample_weight=weights)
-    assert not test.test(0.01, n_components=2).reject
-    assert test.compare_pairs(0.01, component=1, n_components=2)["a", "b"].reject
+    for degrees in (0, 50):
+        X, y = shared_plane(0, 100, 4, degrees)
+        test = RankCommonAxisTest(n_components=2, scatter=scatter, nan_policy="keep")
+        test.fit(np.where(gaps, np.nan, X), y, sample_weight=weights)
+        assert test.compare_pairs(0.01)["a", "b"].reject == (degrees > 0)
 
 
 @quiet
@@ -212,6 +212,16 @@ def test_a_bootstrap_too_small_for_the_correction_warns_once():
     with pytest.warns(RankPCAWarning, match="cannot reject at the level 0.01666") as caught:
         test.fit(X[:150], np.arange(150) % 3).compare_pairs()
     assert len(caught) == 1
+
+
+def test_a_rejection_that_may_rest_on_a_tie_at_the_edge_draws_a_warning():
+    rng = np.random.default_rng(0)
+    values = [60, 50] + [1] * 28
+    X, y = stacked(draw(rng, 16, values), draw(rng, 16, values))
+    test = RankCommonAxisTest().fit(X, y)
+    with pytest.warns(RankPCAWarning, match="subspace holds both"):
+        assert test.test(alpha=0.999).reject
+    assert not test.test(n_components=2).warnings
 
 
 def test_a_wide_group_of_noise_hides_nothing():

@@ -18,7 +18,7 @@ from .._input.arguments import check_fraction
 from .._input.groups import GroupedTable, naming_group, split_groups
 from .._input.row_labels import comparable
 from .._linalg import Array
-from .._results.hidden_differences import about_hidden_difference
+from .._results.group_cautions import about_comparison
 from .._results.models import FittedModel
 from .._results.result import PCATestResult
 from .._storage.formats import State
@@ -135,8 +135,7 @@ class GroupedTest(BaseTest):
     ) -> Remarks:
         remarks = super()._about(hypothesis, calibration, statistic, alpha)
         if statistic and isinstance(hypothesis, Comparison) and isinstance(calibration, Jackknife):
-            hidden = about_hidden_difference(hypothesis, calibration, statistic, alpha)
-            remarks += Remarks(tuple(hidden))
+            remarks += Remarks(tuple(about_comparison(hypothesis, calibration, statistic, alpha)))
         return remarks
 
     def _fitted_model(self) -> FittedModel:

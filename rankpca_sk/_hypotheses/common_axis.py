@@ -93,14 +93,14 @@ class CommonAxis(Comparison):
     # The jackknife.
 
     @property
-    def _can_pool(self) -> bool:
+    def can_pool(self) -> bool:
         """Whether the groups are held against pooled axes, and not against each other."""
         is_affordable = self.r == 1 or self.r * (self.setting.k - self.r) <= _MOST_TURNS
         return self.setting.span_is_fixed and is_affordable
 
     @property
     def groups_vary_alike(self) -> bool:
-        return self._can_pool  # only that residual is whitened group by group
+        return self.can_pool  # only that residual is whitened group by group
 
     def _pooled(self, groups: Sequence[Refits]) -> Axis:
         """Return the hypothesis that one group has the directions that all fit best."""
@@ -109,12 +109,12 @@ class CommonAxis(Comparison):
         return Axis(self.setting, directions, self.component, check_order=self.check_order)
 
     def residual(self, groups: Sequence[Refits]) -> Array:
-        if not self._can_pool:
+        if not self.can_pool:
             return axis_differences(groups, self.places)
         return pooled_residual(groups, self._pooled(groups).directions[0])
 
     def group_variance(self, refits: Refits) -> float:
-        if self._can_pool:
+        if self.can_pool:
             block = constrained_full_fit(refits, refits.full_axes(self.places))
             estimates = whitened_residual(refits, block, self.r)
         else:
@@ -125,7 +125,7 @@ class CommonAxis(Comparison):
         return (len(self.setting.groups) - 1) * self.r * (self.setting.n_eigenvalues - self.r)
 
     def order(self, groups: Sequence[Refits]) -> Order:
-        if not self._can_pool:  # each group's axes were taken from their places
+        if not self.can_pool:  # each group's axes were taken from their places
             return Order(np.full(len(groups), self.component), [])
         axis = self._pooled(groups)
         orders = [axis.order([refits]) for refits in groups]
@@ -133,7 +133,7 @@ class CommonAxis(Comparison):
         return Order(np.concatenate([order.place for order in orders]), residuals)
 
     def estimate(self, groups: Sequence[Refits]) -> Array:
-        if self._can_pool:
+        if self.can_pool:
             directions = self._pooled(groups).directions[0]
         else:
             directions = mean_axes(groups, self.places)
@@ -143,7 +143,7 @@ class CommonAxis(Comparison):
         return flip_signs(by_variance(directions, shapes, size_weights(groups)).T)
 
     def design_effect(self, groups: Sequence[Refits]) -> float | None:
-        if not self._can_pool:
+        if not self.can_pool:
             return None
         axis = self._pooled(groups)
         return float(np.mean([axis.design_effect([refits]) for refits in groups]))

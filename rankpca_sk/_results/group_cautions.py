@@ -1,0 +1,74 @@
+"""When the jackknife may hide a difference between groups, or invent one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._calibration.jackknife import Jackknife
+from .._hypotheses.common_axis import CommonAxis
+from .._hypotheses.comparison import Comparison
+from .._hypotheses.holm import Adjusted
+from .._hypotheses.limits import CLEAR_GAP, Statistic
+from .._wording import join
+
+_NOISY = 3.0  # times the variance of a quiet group
+_STRICTER = 10.0  # the quiet groups are picked by the data and tested second, so they need more
+_BEYOND_A_TIE = 1e-6  # a tie alone seldom gives a smaller p-value
+
+
+def about_comparison(
+    comparison: Comparison, jackknife: Jackknife, statistic: Statistic, alpha: float
+) -> Iterator[str]:
+    """Tell when there is reason to doubt the verdict, whichever it is."""
+    if statistic.pvalue[0] > alpha:
+        yield from _about_hidden_difference(comparison, jackknife, alpha)
+    elif isinstance(comparison, CommonAxis) and statistic.pvalue[0] > _BEYOND_A_TIE:
+        yield from _about_tied_edge(comparison, jackknife, statistic)
+
+
+def _about_tied_edge(
+    common: CommonAxis, jackknife: Jackknife, statistic: Statistic
+) -> Iterator[str]:
+    """Tell of a tie with an axis that is not compared, which turns the others at random."""
+    if common.can_pool:  # that residual does not divide by the gap
+        return
+    names = common.setting.groups
+    groups = list(range(len(names)))
+    if common.goes_by_pairs and isinstance(statistic, Adjusted):
+        groups = list(statistic.pair)
+    tied = [names[g] for g in groups if jackknife.gaps(g)[common.boundaries()].min() < CLEAR_GAP]
+    if tied:
+        yield (
+            f"In {_groups(tied)}, a compared eigenvalue is under {CLEAR_GAP} standard errors from "
+            "one that is left out, so this test rejects too often. Choose n_components so that "
+            "the subspace holds both, or add rows."
+        )
+
+
+def _about_hidden_difference(
+    comparison: Comparison, jackknife: Jackknife, alpha: float
+) -> Iterator[str]:
+    """Test again without the noisy groups, where a joint test has not rejected.
+
+    The jackknife adds up the groups' variances, so a few large clusters in one group, or its
+    poorly determined axes, can drown all the rest.
+    """
+    names = comparison.setting.groups
+    if len(names) < 3 or comparison.goes_by_pairs:
+        return
+    variances = np.array([comparison.group_variance(refits) for refits in jackknife.groups])
+    is_noisy = variances > _NOISY * np.sort(variances)[max(1, len(names) // 4)]
+    if not is_noisy.any():
+        return
+    quiet = np.flatnonzero(~is_noisy).tolist()
+    pvalue = jackknife.among(quiet).judge(comparison.among(quiet)).pvalue[0]
+    if pvalue <= alpha / _STRICTER:
+        noisy = [names[g] for g in np.flatnonzero(is_noisy)]
+        yield (
+            f"The noise in {_groups(noisy)} hides a difference between the other groups, which "
+            f"alone give p = {pvalue:.2g}. Use compare_pairs(), which tests every two groups apart."
+        )
+
+
+def _groups(names: list[str]) -> str:
+    return f"group {names[0]}" if len(names) == 1 else f"groups {join(names, 4)}"
