@@ -8,6 +8,7 @@ from ._estimators.eigenvector import RankEigenvectorTest
 from ._estimators.parametric import ParametricTest
 from ._estimators.pca import RankPCA
 from ._estimators.pseudo_gaussian import PseudoGaussianTest
+from ._estimators.rotated_pca import RotatedPCA
 from ._estimators.sphericity import RankSphericityTest
 from ._results.diagnostics import Diagnostics as _Diagnostics
 from ._results.distances import RowDistances
@@ -31,6 +32,7 @@ __all__ = [
     "RankPCA",
     "RankPCAWarning",
     "RankSphericityTest",
+    "RotatedPCA",
     "RowDistances",
     "covariance",
     "datasets",

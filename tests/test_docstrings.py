@@ -34,6 +34,8 @@ OWN = {
     "RankPCA": "alpha calibration components_ explained_variance_ratio_ n_components random_state",
     "RankPCA.inverse_transform": "X",
     "RankPCA.summary": "confidence_level",
+    "RotatedPCA.summary": "confidence_level",
+    "RotatedPCA": "explained_variance_ratio_",
     "ConfidenceInterval": "estimate notes warnings",
     "PCATestResult.power": "n_samples",
     "covariance.DuembgenShape": "location_",

@@ -1,13 +1,14 @@
 """The result of ``confidence_interval``."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._linalg import Array
-from .render import Row, decimals, fixed, html_table, remark_rows, text_grid, text_table
+from .render import INTERVAL, Row, decimals, fixed, html_table, remark_rows, text_grid, text_table
 
 GROUP = "Group "  # starts the label of one group's loadings
 _MOST_COMPONENTS = 6
@@ -39,7 +40,8 @@ class ConfidenceInterval:
     notes : tuple of str
         Facts worth knowing about it.
     labels : tuple of str
-        What stands along the first axis of the arrays: components, or groups.
+        What stands along the first axis of the arrays: components, groups, or each group's
+        components in turn.
     unit : {"", "share", "degrees"}
         A share lies between 0 and 1, and prints as a percentage.
 
@@ -77,7 +79,7 @@ class ConfidenceInterval:
         Returns
         -------
         pandas.DataFrame
-            ``estimate``, ``low`` and ``high``. Before them stand ``component`` or ``group``,
+            ``estimate``, ``low`` and ``high``. Before them stand ``group``, ``component``
             and ``column``, where they apply.
         """
         try:
@@ -89,11 +91,11 @@ class ConfidenceInterval:
             keys["group"] = self.labels
         elif np.ndim(self.low) == 2:
             q, p = np.shape(self.low)
-            groups = [label.removeprefix(GROUP) for label in self.labels if label.startswith(GROUP)]
+            groups, components = split_labels(self.labels)
             if groups:
                 keys["group"] = np.repeat(groups, p)
-            else:
-                keys["component"] = np.repeat(np.arange(q), p)
+            if components or not groups:
+                keys["component"] = np.repeat(components or np.arange(q), p)
             names = self.feature_names or tuple(f"x{j}" for j in range(p))
             keys["column"] = names * q
         ends = {"estimate": self.estimate, "low": self.low, "high": self.high}
@@ -112,10 +114,23 @@ class ConfidenceInterval:
         return html_table(*grid(self)) + (html_table("", remarks) if remarks else "")
 
 
+def split_labels(labels: Sequence[str]) -> tuple[list[str], list[int]]:
+    """Return the group and the component of each row of loadings, as far as groups' labels say."""
+    names = [label.removeprefix(GROUP) for label in labels if label.startswith(GROUP)]
+    matches = [re.fullmatch(r"(.*), component ([0-9]+)", name, re.DOTALL) for name in names]
+    groups = [match[1] for match in matches if match]
+    components = [int(match[2]) for match in matches if match]
+    # A group's own name could end like that, but then the labels would not fill a table.
+    n_groups, n_components = len(set(groups)), len(set(components))
+    if min(n_groups, n_components) > 1 and n_groups * n_components == len(groups) == len(names):
+        return groups, components
+    return names, []
+
+
 def sentence(interval: ConfidenceInterval) -> str:
     """Return a single interval in one line."""
     ((estimate, ends),) = cells(interval.estimate, interval.low, interval.high, interval.unit)
-    return f"{interval.description}: {estimate} ({_level(interval)} interval {ends})"
+    return f"{interval.description}: {estimate} ({level_of(interval)} interval {ends})"
 
 
 def cells(
@@ -142,16 +157,19 @@ def grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:
         return _loadings_grid(interval)
     pairs = cells(interval.estimate, interval.low, interval.high, interval.unit)
     rows: list[Row] = [(label, *pair) for label, pair in zip(interval.labels, pairs, strict=True)]
-    return interval.description, rows, ("Group", "Estimate", f"{_level(interval)} interval")
+    return interval.description, rows, ("Group", "Estimate", f"{level_of(interval)} interval")
 
 
 def _loadings_grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:
     table = np.stack([interval.estimate, interval.low, interval.high])
-    _, q, p = table.shape
-    labels = (interval.labels or [f"Component {j}" for j in range(q)])[:_MOST_COMPONENTS]
+    q, p = table.shape[1:]
+    labels = interval.labels or [f"Component {j}" for j in range(q)]
+    groups, _ = split_labels(labels)
+    if not groups:  # later components matter less, but every group counts alike
+        labels = labels[:_MOST_COMPONENTS]
     if not q:
         return interval.description, [], ("No component is kept.", "")
-    title = f"{interval.description}, with {_level(interval)} intervals"
+    title = f"{interval.description}, with {level_of(interval)} confidence intervals"
     columns = np.arange(p)
     if len(labels) < q:
         title += f"; the first {len(labels)} of {q}"
@@ -160,22 +178,28 @@ def _loadings_grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:
         title += f"; the largest {len(columns)} of {p:,} columns"
     estimate, low, high = table[:, : len(labels), columns]
     half = np.maximum(estimate - low, high - estimate)
-    symmetric_ends = [(estimate - half).clip(-1), (estimate + half).clip(max=1)]
+    ends = np.array([estimate - half, estimate + half])
+    is_symmetric = np.allclose(ends, [low, high]) or np.allclose(ends.clip(-1, 1), [low, high])
     header: list[str] = []
     body: list[Row] = []  # by column
-    if half.max() < 1 and np.allclose(symmetric_ends, [low, high]):
-        places = decimals(2 * np.median(half), 3)
-        for j, label in enumerate(labels):
-            pairs = zip(estimate[j], half[j], strict=True)
-            header.append(label)
-            body.append([f"{fixed(x, places)} ± {fixed(margin, places)}" for x, margin in pairs])
+    if half.max() < 1 and is_symmetric:
+        header += labels
+        body += with_margins(estimate, half, decimals(2 * np.median(half), 3))
     else:
         for j, label in enumerate(labels):
             estimates, ranges = zip(*cells(estimate[j], low[j], high[j], ""), strict=True)
-            header += [label, "Interval"]
+            header += [label, INTERVAL]
             body += [estimates, ranges]
     names = [interval.feature_names[j] if interval.feature_names else f"x{j}" for j in columns]
     return title, list(zip(names, *body, strict=True)), ("Column", *header)
+
+
+def with_margins(estimates: Array, margins: Array, places: int) -> list[Row]:
+    """Return "estimate ± margin" for each entry of two tables (q, p)."""
+    return [
+        [f"{fixed(x, places)} ± {fixed(margin, places)}" for x, margin in zip(*rows, strict=True)]
+        for rows in zip(estimates, margins, strict=True)
+    ]
 
 
 def largest(loadings: Array, least: int) -> Array:
@@ -188,5 +212,6 @@ def largest(loadings: Array, least: int) -> Array:
     return np.array(list(columns))
 
 
-def _level(interval: ConfidenceInterval) -> str:
+def level_of(interval: ConfidenceInterval) -> str:
+    """Return the confidence level as a percentage."""
     return f"{100 * interval.confidence_level:g}%"

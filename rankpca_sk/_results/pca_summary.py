@@ -1,45 +1,63 @@
-"""The summary of a ``RankPCA``: each axis' share and cone, and then its loadings."""
+"""The summary of a ``RankPCA``: each component's explained variance, and then its loadings."""
 
 from .._wording import count
-from .interval import cells, grid
+from .interval import cells, grid, level_of
 from .models import FittedPCA
-from .render import Row, decimals, fixed, remark_rows, text_grid, text_table
+from .render import Row, Summary, decimals, fixed, grid_block, prose_block, remark_rows, table_block
 
 _MOST_AXES = 6
 
 
-def pca_summary(model: FittedPCA, confidence_level: float) -> str:
-    """Return the text for the first axes that are kept."""
-    n_kept, shares, errors = (
-        len(model.projection.components),
-        model.shares,
-        model.calibration.errors(),
+def pca_title(name: str, model: FittedPCA) -> str:
+    """Return a title that says what was fitted, and where the standard errors come from."""
+    setting = model.setting
+    columns = "standardized columns" if setting.standardize else "columns"
+    return (
+        f"{name} of {count(model.projection.n_rows, 'row')} and {len(setting.columns):,} "
+        f"{columns} ({setting.scatter} scatter, {model.calibration.name})"
     )
+
+
+def pca_summary(model: FittedPCA, confidence_level: float) -> Summary:
+    """Return the tables for the first components that are kept."""
+    n_kept = len(model.projection.components)
     q = min(n_kept, _MOST_AXES)
     loadings = model.loading_intervals(confidence_level, range(q))
-    level, notes = loadings.confidence_level, loadings.notes
+    notes = loadings.notes
     if q < n_kept:
         notes = (f"These are the first {q} of {n_kept} components.", *notes)
-    remarks = remark_rows(loadings.warnings, notes)
-    columns = "standardized columns" if model.setting.standardize else "columns"
-    title = (
-        f"RankPCA of {count(model.projection.n_rows, 'row')} and {len(model.setting.columns):,} "
-        f"{columns} ({model.calibration.name})"
-    )
+    title, remarks = pca_title("RankPCA", model), remark_rows(loadings.warnings, notes)
     if not q:
-        return text_table(title, [("Components", "None is kept."), *remarks])
-    low, high = errors.share_ends(*errors.single_log_odds(), level)
-    cones = [errors.cone(slice(j, j + 1), level) for j in range(q)]
-    rows: list[Row] = [
-        (str(j), *share, f"{shares[: j + 1].sum():.1%}", fixed(cone, decimals(min(cones), 1)) + "°")
-        for j, (share, cone) in enumerate(
-            zip(cells(shares[:q], low[:q], high[:q], "share"), cones, strict=True)
-        )
-    ]
-    header = ("Component", "Share", f"{100 * level:g}% interval", "Cumulative", "Cone")
-    legend = (
-        "The intervals allow for the upward bias of the first shares.\n"
-        f"Each true axis lies within its cone of the estimate, with {100 * level:g}% confidence."
+        return Summary.of([table_block(title, [("Components", "None is kept."), *remarks])])
+
+    percent = level_of(loadings)
+    header = (
+        "Component",
+        "Explained variance",
+        f"{percent} confidence interval",
+        "Cumulative",
+        "Angle",
     )
-    parts = [text_grid(title, rows, header, "="), legend, text_grid(*grid(loadings))]
-    return "\n\n".join([*parts, text_table("", remarks)] if remarks else parts)
+    legend = (
+        "The first components' explained variance tends to come out too high, and the confidence "
+        "intervals allow for that. Angle is the margin of error of a component's direction: with "
+        f"{percent} confidence, the true axis lies within that angle of the estimated one."
+    )
+    blocks = [
+        grid_block(title, _component_rows(model, q, loadings.confidence_level), header, "="),
+        prose_block(legend),
+        grid_block(*grid(loadings)),
+    ]
+    return Summary.of([*blocks, table_block("", remarks)] if remarks else blocks)
+
+
+def _component_rows(model: FittedPCA, q: int, level: float) -> list[Row]:
+    shares, errors = model.shares[:q], model.calibration.errors()
+    low, high = errors.share_ends(*errors.single_log_odds(), level)
+    explained = cells(shares, low[:q], high[:q], "share")
+    angles = [errors.cone(slice(j, j + 1), level) for j in range(q)]
+    places = decimals(min(angles), 1)
+    return [
+        (str(j), *explained[j], f"{shares[: j + 1].sum():.1%}", f"{fixed(angles[j], places)}°")
+        for j in range(q)
+    ]

@@ -4,10 +4,11 @@ import math
 import textwrap
 from collections.abc import Sequence
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 Row = Sequence[str]
 
+INTERVAL = "Interval"  # heads a column that belongs to the one before it
 _WIDTH = 88
 # Colours are inherited or translucent, so a light and a dark theme both work.
 _RULE = "border:0;border-top:1px solid rgba(128,128,128,.35)"
@@ -16,6 +17,8 @@ _LABEL = "text-align:left;white-space:nowrap"
 _PROSE = "text-align:left;overflow-wrap:break-word"
 _NUMBER = "text-align:right;white-space:nowrap;font-variant-numeric:tabular-nums"
 _WARNING = "background:rgba(230,159,0,.18)"
+# These classes stop notebooks from reading dollar signs in names as mathematics.
+_NO_MATH = "tex2jax_ignore mathjax_ignore"
 
 
 def format_pvalue(pvalue: float) -> str:
@@ -73,6 +76,8 @@ def text_grid(title: str, rows: Sequence[Row], header: Row, rule: str = "-") -> 
     # Parts of equal size leave no column alone at the end.
     for n_parts in range(1, max(len(widths), 1) + 1):
         size = max(math.ceil(len(widths) / n_parts), 1)
+        if header[-1] == INTERVAL:
+            size += size % 2
         parts = [slice(j, j + size) for j in range(0, len(widths), size)]
         if all(label_width + len("".join(cells[0][part])) <= _WIDTH for part in parts):
             break
@@ -111,9 +116,55 @@ def html_table(title: str, rows: Sequence[Row], header: Row = ()) -> str:
     above = ""
     if title:  # a caption would wrap at the width of a narrow table
         above = f'<div style="font-weight:bold;padding:.4em .7em">{escape(title)}</div>'
-    # The classes stop notebooks from reading dollar signs in names as mathematics.
     return (
-        '<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto;margin-bottom:.7em">'
+        f'<div class="{_NO_MATH}" style="overflow-x:auto;margin-bottom:.7em">'
         f'{above}<table style="border-collapse:collapse;table-layout:auto;max-width:56em;margin:0;'
         f'color:inherit;background:none">{body}</table></div>'
     )
+
+
+class Block(NamedTuple):
+    """One part of a summary, in both forms."""
+
+    text: str
+    html: str
+
+
+def grid_block(title: str, rows: Sequence[Row], header: Row, rule: str = "-") -> Block:
+    """Return labelled rows of numbers."""
+    return Block(text_grid(title, rows, header, rule), html_table(title, rows, header))
+
+
+def table_block(title: str, rows: Sequence[Row]) -> Block:
+    """Return labelled rows of words."""
+    return Block(text_table(title, rows), html_table(title, rows))
+
+
+def prose_block(words: str) -> Block:
+    """Return a paragraph."""
+    style = "max-width:56em;padding:0 .7em;margin-bottom:.7em"
+    html = f'<div class="{_NO_MATH}" style="{style}">{escape(words)}</div>'
+    return Block(textwrap.fill(words, _WIDTH), html)
+
+
+class Summary(str):
+    """Text that a notebook shows as tables."""
+
+    _html: str
+
+    @classmethod
+    def of(cls, blocks: Sequence[Block]) -> "Summary":
+        """Join the parts of a summary."""
+        summary = cls("\n\n".join(block.text for block in blocks))
+        summary._html = "".join(block.html for block in blocks)
+        return summary
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        # A pickle holds plain text, and so names no private class.
+        return str, (str(self),)

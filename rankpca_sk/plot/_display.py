@@ -92,15 +92,16 @@ def kept_components(model: FittedPCA, name: str, asked: Any) -> list[int]:
     return [j % kept for j in indices]
 
 
-def split(ax: "Axes", n: int) -> list["Axes"]:
-    """Return n panels side by side in the place of ``ax``, which becomes the first."""
+def split(ax: "Axes", n: int, stacked: bool = False) -> list["Axes"]:
+    """Return n panels, side by side or stacked, in the place of ``ax``, which is the first."""
     if n == 1:
         return [ax]
+    shape = (n, 1) if stacked else (1, n)
     if (place := ax.get_subplotspec()) is None:  # axes that were placed by hand
         box = ax.get_position()
-        grid = ax.figure.add_gridspec(1, n, left=box.x0, right=box.x1, bottom=box.y0, top=box.y1)
+        grid = ax.figure.add_gridspec(*shape, left=box.x0, right=box.x1, bottom=box.y0, top=box.y1)
     else:
-        grid = place.subgridspec(1, n)  # type: ignore[assignment]
+        grid = place.subgridspec(*shape)  # type: ignore[assignment]
     ax.set_subplotspec(grid[0])
     return [ax, *(ax.figure.add_subplot(grid[j]) for j in range(1, n))]
 

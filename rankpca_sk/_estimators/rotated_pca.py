@@ -1,0 +1,317 @@
+"""Rotated principal components, with standard errors."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin, clone
+from sklearn.utils.validation import check_is_fitted
+
+from .._calibration.jackknife import Jackknife
+from .._fitting.rotation import CRITERIA, MAX_ROTATED, Rotation, RotationName
+from .._input.arguments import NAN_POLICIES, check_flag
+from .._input.groups import one_sample
+from .._input.table import Table
+from .._linalg import Array
+from .._results.interval import ConfidenceInterval
+from .._results.models import FittedPCA
+from .._results.rotated import FittedRotation
+from .._results.rotated_summary import rotated_summary
+from .._storage.formats import State
+from .._storage.models import restore_model, store_model
+from .._storage.rotations import restore_rotation, store_rotation
+from .._wording import warn
+from .pca import RankPCA
+from .table_estimator import TableEstimator
+
+
+class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimator):
+    """Rotated principal components, with confidence intervals for their loadings.
+
+    A rotation spans the same space as the components that a :class:`RankPCA` keeps, and makes
+    each column load on as few of them as it can. The standard errors are the jackknife's, and
+    allow for the rotation being estimated too.
+
+    Parameters
+    ----------
+    estimator : RankPCA, default=None
+        The PCA to fit and rotate; None is ``RankPCA()``. Set its ``n_components``, to at most
+        50. If it names the block jackknife, the standard errors come from that.
+    rotation : {"varimax", "quartimax", "promax", "oblimin"} or None, default="varimax"
+        The first two keep the components uncorrelated, and the other two let them correlate.
+        Promax has the power 4, and oblimin has γ = 0. None only scales the loadings.
+    normalize : bool, default=True
+        Kaiser's normalization: every column counts alike in the choice of the rotation,
+        however little of it the components explain.
+
+    Attributes
+    ----------
+    estimator_ : RankPCA
+        The fitted clone of ``estimator``, with the unrotated components.
+    loadings_ : ndarray of shape (n_components, n_features)
+        The axes times the square roots of their eigenvalues, rotated; for promax and oblimin,
+        the pattern matrix. The unit is each column's standard deviation under
+        ``standardize=True``, and otherwise the square root of the columns' mean variance.
+        Components are in order of explained variance, and each has a positive sum.
+    loadings_se_ : ndarray of shape (n_components, n_features)
+        The standard errors of their entries, computed when first read.
+    factor_correlation_ : ndarray of shape (n_components, n_components)
+        The correlations of the rotated components.
+    explained_variance_ratio_ : ndarray of shape (n_components,)
+        The part of the total variance that each explains. Their sum is that of ``estimator_``.
+    n_components_ : int
+        The number of axes kept.
+    n_iter_ : int
+        The iterations that the fit took.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if they are all strings.
+
+    See Also
+    --------
+    RankPCA : Finds the components, and how many to keep.
+    rankpca_sk.plot.LoadingsDisplay : Draws the loadings with their intervals.
+
+    References
+    ----------
+    Kaiser, H. F. (1958). The varimax criterion for analytic rotation in factor analysis.
+    Psychometrika 23, 187-200.
+
+    Jennrich, R. I. (2002). A simple general method for oblique rotation. Psychometrika 67, 7-19.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from rankpca_sk import RankPCA, RotatedPCA
+    >>> X = load_wine().data
+    >>> rotated = RotatedPCA(RankPCA(3, standardize=True), "oblimin").fit(X)
+    >>> rotated.transform(X).shape, rotated.loadings_se_.shape
+    ((178, 3), (3, 13))
+    """
+
+    _model: FittedRotation
+    _nan_policies = NAN_POLICIES
+    # A search hands the weights that fit takes on to score too.
+    __metadata_request__score: ClassVar = {"sample_weight": True}
+
+    _forgotten = (
+        *TableEstimator._forgotten,
+        "estimator_",
+        "loadings_",
+        "loadings_se_",
+        "factor_correlation_",
+        "explained_variance_ratio_",
+        "n_components_",
+        "_model",
+    )
+    _private = (*TableEstimator._private, "_model")
+
+    def __init__(
+        self,
+        estimator: RankPCA | None = None,
+        rotation: RotationName | None = "varimax",
+        *,
+        normalize: bool = True,
+    ) -> None:
+        self.estimator = estimator
+        self.rotation = rotation
+        self.normalize = normalize
+
+    @property
+    def nan_policy(self) -> str:  # type: ignore[override]
+        """What ``estimator`` does with missing values."""
+        return getattr(self.estimator, "nan_policy", "raise")
+
+    def fit(
+        self, X: Any, y: Any = None, clusters: Any = None, sample_weight: Any = None
+    ) -> "RotatedPCA":
+        """Estimate the components, and rotate them.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows.
+        y : None
+            Ignored.
+        clusters : array-like of shape (n_samples,), default=None
+            The patient, firm or site of each row, as labels of any type. Rows with one label
+            may depend on each other.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Sampling weights, as in a survey: how much of the population each row stands for.
+            They are not counts, so their scale does not matter. A weight of 0 drops its row.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        table = self._start_fit(X)
+        rotation, pca = self._read_rotation(), self._unfitted_pca()
+        pca.fit(X, clusters=clusters, sample_weight=sample_weight)
+        if rotation.name is not None and pca.n_components_ > MAX_ROTATED:
+            raise ValueError(
+                f"The RankPCA keeps {pca.n_components_} components, and at most {MAX_ROTATED} can "
+                "be rotated. Pass one that keeps fewer, such as RankPCA(5) or RankPCA('parallel')."
+            )
+        model = FittedRotation.of(_with_jackknife(pca, table, clusters, sample_weight), rotation)
+
+        self._model = model
+        self.estimator_ = pca
+        self.loadings_ = model.loadings
+        self.factor_correlation_ = model.correlations
+        self.explained_variance_ratio_ = model.shares
+        self.n_components_ = pca.n_components_
+        self.n_iter_ = pca.n_iter_
+        warn(model.about_convergence())
+        return self
+
+    def _read_rotation(self) -> Rotation:
+        name = self.rotation
+        if name is not None and not (isinstance(name, str) and name in CRITERIA):
+            raise ValueError(
+                f"rotation must be {', '.join(map(repr, CRITERIA))} or None; got {name!r}."
+            )
+        return Rotation(name, check_flag("normalize", self.normalize))
+
+    def _unfitted_pca(self) -> RankPCA:
+        if self.estimator is None:
+            return RankPCA()
+        if not isinstance(self.estimator, RankPCA):
+            raise TypeError(
+                f"estimator must be a RankPCA or None; got {type(self.estimator).__name__}. For "
+                "ordinary PCA of 3 components, pass RankPCA(3, scatter='covariance')."
+            )
+        pca: RankPCA = clone(self.estimator)
+        return pca
+
+    def _fitted_model(self) -> FittedRotation:
+        check_is_fitted(self)
+        return self._model
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
+
+    @cached_property
+    def loadings_se_(self) -> Array:
+        """The standard errors of ``loadings_``."""
+        return self._fitted_model().variation.errors.copy()
+
+    def transform(self, X: Any) -> Array:
+        """Return the rows' scores on the rotated components.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            Rows with the columns seen in ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            Standardized scores, whatever ``whiten`` is: for normal data their covariance
+            matrix estimates ``factor_correlation_``.
+        """
+        model, pca = self._fitted_model(), self.estimator_
+        scores = np.asarray(pca.transform(X))
+        if not pca.whiten:
+            scores = scores / model.pca.projection.deviations
+        # The weights come from the attributes as they now stand, since users flip a component.
+        roots = np.linalg.norm(model.unrotated, axis=0)
+        return np.asarray(scores @ np.linalg.inv(self.loadings_ @ pca.components_.T / roots))
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the score of ``estimator_``, by which a search can choose ``score_function``.
+
+        It depends on neither the rotation nor the number of components.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            Rows, usually held out.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Sampling weights, as in a survey: how much of the population each row stands for.
+            They are not counts, so their scale does not matter. A weight of 0 drops its row.
+
+        Returns
+        -------
+        float
+            What a row is worth: 1 for ordinary PCA on normal data.
+        """
+        check_is_fitted(self)
+        return self.estimator_.score(X, sample_weight=sample_weight)
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+        """Return a confidence interval for each loading in ``loadings_``.
+
+        It warns if the rotation is unstable across the jackknife's refits, or if the last
+        component kept is too close to the next.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            The coverage of each interval on its own.
+
+        Returns
+        -------
+        ConfidenceInterval
+            ``low`` and ``high``, of shape (n_components, n_features).
+        """
+        return self._fitted_model().loading_intervals(self.loadings_, confidence_level)
+
+    def summary(self, confidence_level: float = 0.95) -> str:
+        """Return the explained variance, and the columns grouped by the component they load on.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            The coverage of each interval on its own.
+
+        Returns
+        -------
+        str
+            Text, which a notebook shows as tables. Of more than 120 columns it names those
+            with the largest loadings.
+        """
+        interval = self.confidence_interval(confidence_level)
+        return rotated_summary(
+            self._model, interval, self.explained_variance_ratio_, self.factor_correlation_
+        )
+
+    def _store(self) -> State:
+        stored = super()._store()
+        if hasattr(self, "_model"):
+            stored["model"] = store_model(self._model.pca)
+            stored["rotation"] = store_rotation(self._model)
+        return stored
+
+    def _restore(self, stored: State) -> None:
+        super()._restore(stored)
+        if "model" in stored:
+            pca = self.estimator_
+            model = restore_model(stored["model"], pca._fit_options, pca._calibration_options)
+            assert isinstance(model, FittedPCA)
+            self._model = restore_rotation(stored["rotation"], model)
+
+
+def rotation_of(estimator: RotatedPCA) -> FittedRotation:
+    """Return what a fitted ``RotatedPCA`` knows."""
+    return estimator._fitted_model()
+
+
+def _with_jackknife(pca: RankPCA, table: Table, clusters: Any, sample_weight: Any) -> FittedPCA:
+    """Return the model of a fitted PCA, with a jackknife as its calibration."""
+    model = pca._model
+    # The attributes of the PCA share their arrays with its model, and users flip an axis there.
+    model = replace(model, projection=replace(model.projection, components=pca.components_.copy()))
+    if model.calibration.refits:
+        return model
+    # A PCA that needs no refits has let go of its rows, so the same fit is made once more.
+    grouped = one_sample(table, clusters, pca.nan_policy, sample_weight)
+    fitted = pca._fit_model(grouped).fitted
+    jackknife = Jackknife(fitted, model.calibration.options, Jackknife.deal(fitted, grouped))
+    later = model.about_assumptions(jackknife, energy=None, df=1, has_sandwich=False)
+    return replace(model, calibration=jackknife, interval_remarks=later)

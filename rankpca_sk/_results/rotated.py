@@ -1,0 +1,175 @@
+"""What a fitted ``RotatedPCA`` knows: its loadings, their errors, and when to doubt them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._calibration.jackknife import Jackknife
+from .._fitting.rotation import (
+    Rotation,
+    Solution,
+    explained_variances,
+    refitted_loadings,
+    scaled_axes,
+)
+from .._fitting.simplicity import rotated
+from .._hypotheses.limits import CLEAR_GAP
+from .._input.arguments import check_fraction
+from .._linalg import Array
+from .._wording import Remarks, join, warn
+from .cautions import about_gaps
+from .interval import ConfidenceInterval
+from .models import FittedPCA
+
+# Where no rotation is better than another, the standard error is seldom under this at any n.
+_UNSTABLE_DEGREES = 5.0
+_CLEAR_LEAD = 2.0  # standard errors
+
+
+class Variation(NamedTuple):
+    """How a rotated solution varies over the refits."""
+
+    errors: Array  # (q, p), the loadings' standard errors
+    degrees: Array  # (q,), the standard error of each component's direction within the span
+    lead: float  # over the closest other local optimum, in standard errors
+
+
+@dataclass(frozen=True)
+class FittedRotation:
+    """A PCA whose calibration is a jackknife, and the rotation of its loadings."""
+
+    pca: FittedPCA
+    rotation: Rotation
+    solution: Solution
+
+    @classmethod
+    def of(cls, pca: FittedPCA, rotation: Rotation) -> "FittedRotation":
+        """Rotate the components that a PCA keeps. Nothing is refitted yet."""
+        return cls(pca, rotation, rotation.solve(_unrotated(pca)))
+
+    @property
+    def n_components(self) -> int:
+        """The number of components, q."""
+        return len(self.solution.best)
+
+    @property
+    def unrotated(self) -> Array:
+        """The loadings (p, q) before the rotation."""
+        return _unrotated(self.pca)
+
+    @cached_property
+    def _turn(self) -> Array:
+        return self.rotation.finish(self.unrotated, self.solution.best)
+
+    @property
+    def loadings(self) -> Array:
+        """The rotated loadings, (q, p)."""
+        return rotated(self.unrotated, self._turn).T
+
+    @property
+    def correlations(self) -> Array:
+        """The correlations (q, q) of the rotated components."""
+        if not self.rotation.is_oblique:
+            return np.eye(self.n_components)
+        correlations: Array = self._turn.T @ self._turn
+        np.fill_diagonal(correlations, 1.0)
+        return correlations
+
+    @property
+    def shares(self) -> Array:
+        """Each rotated component's share (q,) of the total variance."""
+        return explained_variances(self.loadings.T, self._turn) / _n_varying(self.pca)
+
+    @cached_property
+    def variation(self) -> Variation:
+        """What the refits show. They are made when this is first read."""
+        q, jackknife = self.n_components, self.pca.calibration
+        if not q:
+            return Variation(self.loadings, np.empty(0), np.inf)
+        assert isinstance(jackknife, Jackknife)
+        (refits,) = jackknife.groups
+        refitted = refitted_loadings(refits, q, _n_varying(self.pca))
+        loadings, turns, leads = self.rotation.follow(self.unrotated, self.solution, refitted)
+        return Variation(
+            errors=np.sqrt(refits.variance(loadings)).T,
+            degrees=np.degrees(np.sqrt(refits.variance(turns).sum(0))),
+            lead=float((leads[0] / np.sqrt(refits.variance(leads) + 1e-30)).min(initial=np.inf)),
+        )
+
+    def loading_intervals(self, loadings: Array, confidence_level: float) -> ConfidenceInterval:
+        """Return intervals around the loadings (q, p), and warn of what bears on them."""
+        level, pca = check_fraction("confidence_level", confidence_level), self.pca
+        half, new = np.zeros_like(loadings), Remarks()
+        if self.n_components:
+            half = pca.calibration.errors().half_width(level) * self.variation.errors
+            new = pca.interval_remarks + Remarks(tuple(self._cautions(level)))
+        warn(new.warnings)
+        remarks = pca.remarks + Remarks(tuple(self.about_convergence())) + new
+        are_correlations = pca.setting.standardize and not self.rotation.is_oblique
+        limit = 1.0 if are_correlations else np.inf
+        name = self.rotation.name
+        return ConfidenceInterval(
+            low=np.maximum(loadings - half, np.minimum(-limit, loadings)),
+            high=np.minimum(loadings + half, np.maximum(limit, loadings)),
+            estimate=loadings.copy(),
+            confidence_level=level,
+            description=f"Loadings after {name} rotation" if name else "Unrotated loadings",
+            feature_names=tuple(pca.setting.columns.names),
+            warnings=remarks.warnings,
+            notes=remarks.notes,
+            labels=tuple(f"Component {j}" for j in range(self.n_components)),
+        )
+
+    def about_convergence(self) -> Iterator[str]:
+        """Tell when the search stopped before it reached an optimum."""
+        if not self.solution.converged:
+            yield (
+                f"The {self.rotation.name} rotation did not converge, so the loadings may not be "
+                "its optimum. Keep fewer components, or set standardize=True in the RankPCA if "
+                "the columns' units differ."
+            )
+
+    def _cautions(self, level: float) -> Iterator[str]:
+        q, calibration = self.n_components, self.pca.calibration
+        yield from calibration.cautions(None, 1 - level)
+        gaps = calibration.errors().gaps()
+        if self.rotation.name is None:
+            yield from about_gaps(gaps, range(q))
+        elif q <= len(gaps) and gaps[q - 1] < CLEAR_GAP:  # ties among those kept do no harm
+            yield (
+                "The last component kept is too close to the first one left out (eigenvalues "
+                f"under {CLEAR_GAP} standard errors apart), so another sample may give other "
+                "rotated components. Keep fewer or more components, or add rows."
+            )
+        else:
+            yield from self._about_stability()
+
+    def _about_stability(self) -> Iterator[str]:
+        degrees, advice = self.variation.degrees, "Keep fewer components, or add rows."
+        if self.pca.setting.high_dimensional and self.rotation.normalize:
+            advice = "Try normalize=False, which gives columns of noise less weight."
+        if len(unstable := np.flatnonzero(degrees > _UNSTABLE_DEGREES)):
+            noun = "component" if len(unstable) == 1 else "components"
+            yield (
+                f"The rotation is unstable across refits: the direction of {noun} "
+                f"{join(map(str, unstable), 5)} has a standard error of up to "
+                f"{min(degrees.max(), 90):.0f}°, so confidence intervals can miss. {advice}"
+            )
+        elif self.variation.lead < _CLEAR_LEAD:
+            yield (
+                "The rotation is unstable across refits: a different solution is almost as good "
+                f"(within {_CLEAR_LEAD:g} standard errors), and the confidence intervals ignore "
+                f"it. {advice}"
+            )
+
+
+def _n_varying(pca: FittedPCA) -> int:
+    return int((~pca.fitted.groups[0].constant).sum())
+
+
+def _unrotated(pca: FittedPCA) -> Array:
+    axes = pca.projection.components.T
+    return scaled_axes(axes, pca.shares[: axes.shape[1]], _n_varying(pca))
