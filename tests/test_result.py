@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import pickle
 import re
 from html.parser import HTMLParser
 
@@ -177,6 +178,43 @@ def test_the_pca_summary_has_the_fitted_numbers():
     assert np.degrees(half[1].max()) < cone < np.degrees(np.linalg.norm(half[1]))
     expected = np.column_stack([pca.components_[:, 2], half[:, 2]]).ravel()
     assert numbers_after("x2", text) == pytest.approx(expected, abs=5e-4)
+
+
+def test_the_pca_summary_is_text_that_a_notebook_shows_as_tables():
+    summary = RankPCA(2).fit(pd.DataFrame(sample(), columns=MARKUP)).summary()
+    stored = pickle.dumps(summary)
+    assert isinstance(summary, str)
+    assert {summary} == {str(summary), pickle.loads(stored)}
+    assert b"rankpca_sk" not in stored
+    page = Page(summary._repr_html_())
+    assert page.tags == {"div", "table", "tr", "th", "td"}
+    for words in (*MARKUP, "signed-rank scatter", "Explained variance", "Angle is"):
+        assert words in summary
+        assert words in page.text
+    assert all(number in page.text for number in re.findall(r"\d+\.\d+", summary))
+
+
+@quiet
+@each([RankCommonAxisTest(), RankCommonShareTest()])
+def test_no_group_is_left_out(estimator):
+    periods = np.repeat([f"period {i}" for i in range(9)], 80)
+    fit = clone(estimator).fit(sample(720), periods)
+    result, interval = fit.test(), fit.confidence_interval()
+    for text in (result.summary(), result._repr_html_(), repr(interval)):
+        assert all(period in text for period in set(periods))
+    assert not re.search(r"^Column +Interval", repr(interval), re.MULTILINE)
+
+
+def test_a_frame_parts_the_group_from_the_component():
+    def frame(labels):
+        values = np.arange(2.0 * len(labels)).reshape(-1, 2)
+        return ConfidenceInterval(values, values, values, 0.95, "", labels=labels).to_frame()
+
+    both = frame([f"Group {name}, component {j}" for name in ("a, b", "c") for j in (1, 2)])
+    assert both.set_index(["group", "component", "column"]).low["c", 1, "x1"] == 5
+    named_so = frame(["Group pump, component 1", "Group pump, component 2"])
+    assert "component" not in named_so
+    assert named_so.group[0] == "pump, component 1"
 
 
 @quiet

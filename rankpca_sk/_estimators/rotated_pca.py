@@ -21,7 +21,7 @@ from .._results.rotated_summary import rotated_summary
 from .._storage.formats import State
 from .._storage.models import restore_model, store_model
 from .._storage.rotations import restore_rotation, store_rotation
-from .._wording import warn
+from .._wording import Remarks, warn
 from .pca import RankPCA
 from .table_estimator import TableEstimator
 
@@ -313,5 +313,6 @@ def _with_jackknife(pca: RankPCA, table: Table, clusters: Any, sample_weight: An
     grouped = one_sample(table, clusters, pca.nan_policy, sample_weight)
     fitted = pca._fit_model(grouped).fitted
     jackknife = Jackknife(fitted, model.calibration.options, Jackknife.deal(fitted, grouped))
-    later = model.about_assumptions(jackknife, energy=None, df=1, has_sandwich=False)
-    return replace(model, calibration=jackknife, interval_remarks=later)
+    assumptions = model.about_assumptions(jackknife, energy=None, df=1, has_sandwich=False)
+    unsaid = tuple(text for text in assumptions.warnings if text not in model.remarks.warnings)
+    return replace(model, calibration=jackknife, interval_remarks=Remarks(unsaid))

@@ -63,7 +63,7 @@ class Criterion:
         return np.einsum("bqq->b", moments) / 4, gradients
 
     def minimize(self, loadings: Array, starts: Array, tol: float) -> Minima:
-        """Descend from each start (batch, q, q), for loadings (batch, p, q), to a slope of ``tol``."""
+        """Descend from starts (batch, q, q), for loadings (batch, p, q), to the slope ``tol``."""
         size = max(_BATCH_VALUES // loadings[0].size, 1)
         parts = [slice(first, first + size) for first in range(0, len(starts), size)]
         found = [self._descend(loadings[part], starts[part], tol) for part in parts]

@@ -18,14 +18,14 @@ from .._fitting.rotation import (
 from .._fitting.simplicity import rotated
 from .._hypotheses.limits import CLEAR_GAP
 from .._input.arguments import check_fraction
-from .._linalg import Array
+from .._linalg import Array, transpose
 from .._wording import Remarks, join, warn
 from .cautions import about_gaps
 from .interval import ConfidenceInterval
 from .models import FittedPCA
 
 # Where no rotation is better than another, the standard error is seldom under this at any n.
-_UNSTABLE_DEGREES = 5.0
+_UNSTABLE_DEGREES = 6.0
 _CLEAR_LEAD = 2.0  # standard errors
 
 
@@ -33,7 +33,7 @@ class Variation(NamedTuple):
     """How a rotated solution varies over the refits."""
 
     errors: Array  # (q, p), the loadings' standard errors
-    degrees: Array  # (q,), the standard error of each component's direction within the span
+    degrees: Array  # (q,), the largest standard error of each component's turn toward another
     lead: float  # over the closest other local optimum, in standard errors
 
 
@@ -93,9 +93,10 @@ class FittedRotation:
         (refits,) = jackknife.groups
         refitted = refitted_loadings(refits, q, _n_varying(self.pca))
         loadings, turns, leads = self.rotation.follow(self.unrotated, self.solution, refitted)
+        moves = np.linalg.inv(turns[0]) @ turns  # the refits' components in the full fit's
         return Variation(
-            errors=np.sqrt(refits.variance(loadings)).T,
-            degrees=np.degrees(np.sqrt(refits.variance(turns).sum(0))),
+            errors=np.sqrt(refits.loading_variances(transpose(loadings))),
+            degrees=np.degrees(np.sqrt(refits.variance(moves).max(0))),
             lead=float((leads[0] / np.sqrt(refits.variance(leads) + 1e-30)).min(initial=np.inf)),
         )
 
