@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from common import DATA, quiet, sample
+from common import DATA, WEIGHTS_ARE_NOT_COUNTS, quiet, sample
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, stats
 from sklearn.datasets import load_wine
@@ -37,11 +37,6 @@ def factor_rows(n, pattern=PATTERN, seed=0):
 def on_a_circle(degrees):
     angles = np.radians(degrees)
     return 0.8 * np.column_stack([np.cos(angles), np.sin(angles)])
-
-
-def not_counts(_):
-    checks = (f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse"))
-    return dict.fromkeys(checks, "Sampling weights are not counts.")
 
 
 def three(**options):
@@ -273,7 +268,8 @@ def test_bad_arguments_are_named(model, error, message):
 
 @quiet
 @parametrize_with_checks(
-    [RotatedPCA(RankPCA(1, scatter="covariance"))], expected_failed_checks=not_counts
+    [RotatedPCA(RankPCA(1, scatter="covariance"))],
+    expected_failed_checks=lambda _: WEIGHTS_ARE_NOT_COUNTS,
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
