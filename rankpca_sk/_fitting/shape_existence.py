@@ -47,7 +47,7 @@ class WorkingRows:
     def of(
         cls, table: Table, centre: Array | None = None, standardize: bool = False
     ) -> "WorkingRows":
-        """Check that the rows can carry a shape, about ``centre`` if it is knthese."""
+        """Check that the rows can carry a shape, about ``centre`` if it is known."""
         X, columns = table.rows, table.columns
         check_size(table)
         if X.shape[1] > MAX_DIMENSION:
@@ -177,7 +177,7 @@ def on_one_line(k: int, cause: str) -> ValueError:
     """Return the error for rows that span fewer than 2 dimensions."""
     return ValueError(
         f"The rows span {count(k, 'dimension')}, and a PCA needs at least 2: {cause}. Add "
-        "columns that vary on their these."
+        "columns that vary on their own."
     )
 
 
