@@ -557,7 +557,8 @@ def test_wide_common_axis_is_the_f_of_the_axes_deviations_from_their_weighted_me
     centring = np.kron((np.eye(3) - sizes[:, None] / sizes.sum()) * np.sqrt(sizes), np.eye(P))
     strata = [own @ centring for own in one_group_at_a_time(axes)]
     test = RankCommonAxisTest(**BLOCKS).fit(np.vstack([WIDE, *others]), np.repeat(range(3), sizes))
-    assert_f_test_of_independent_groups(test.test(), strata, 2 * (P - 1), close_when_regularized)
+    result = test.test(combine="joint")
+    assert_f_test_of_independent_groups(result, strata, 2 * (P - 1), close_when_regularized)
 
 
 # Noticing dependence.

@@ -8,7 +8,7 @@ import pytest
 import sklearn
 from common import DATA, VERSICOLOR, assert_rate, quiet, sample
 from numpy.testing import assert_allclose
-from scipy import special
+from scipy import special, stats
 from sklearn.base import clone
 from sklearn.covariance import MinCovDet
 from sklearn.datasets import load_wine
@@ -131,9 +131,9 @@ def test_gaps_and_weights_together_ignore_row_order_and_survive_a_pickle(X, scat
     assert_allclose(first.components_se_, pca.components_se_, rtol=1e-5)
     assert_allclose(first.transform(X), pca.transform(X), atol=1e-6)
     assert pca.score(X, sample_weight=weights) > 0
-    assert (
-        f"{np.isnan(X).sum()}" in pca.summary() and "effective sample size" in pca.summary().lower()
-    )
+    used = X[(~np.isnan(X)).sum(1) >= 2]
+    assert f"{np.isnan(used).sum()} of {used.size} cells" in pca.summary()
+    assert "effective sample size" in pca.summary().lower()
 
 
 @pytest.mark.parametrize("scatter", SCATTERS)
@@ -167,14 +167,16 @@ def test_the_axis_test_holds_its_level_with_gaps():
 
 
 def test_a_wide_table_with_gaps_keeps_its_explained_variance():
-    X = sample(60, 0.3 + np.eye(200))
-    test = RankEigenvalueTest(1, 0.2, nan_policy="keep")
-    whole = test.fit(X).confidence_interval()
-    gappy = test.fit(with_gaps(X, 0.3)).confidence_interval()
+    test, shifts, ratios = RankEigenvalueTest(1, 0.2, nan_policy="keep"), [], []
+    for seed in range(12):
+        X = sample(60, 0.3 + np.eye(200), seed=seed)
+        whole = test.fit(X).confidence_interval()
+        gappy = test.fit(with_gaps(X, 0.3, seed)).confidence_interval()
+        shifts.append(special.logit(gappy.estimate) - special.logit(whole.estimate))
+        ratios.append(np.ptp(special.logit(list(gappy))) / np.ptp(special.logit(list(whole))))
     # Filling with the fit alone would raise the logit by log(1 / 0.7) = 0.36.
-    assert special.logit(gappy.estimate) == pytest.approx(special.logit(whole.estimate), abs=0.12)
-    ratio = np.diff(special.logit(list(gappy))) / np.diff(special.logit(list(whole)))
-    assert ratio[0] == pytest.approx(0.7**-0.5, rel=0.12)
+    for found, expected in ((shifts, 0), (ratios, 0.7**-0.5)):
+        assert np.mean(found) == pytest.approx(expected, abs=3.5 * stats.sem(found))
 
 
 def test_weights_undo_informative_sampling():
@@ -204,7 +206,9 @@ def test_every_test_keeps_every_row(test):
     X[0, 1:] = np.nan
     test = clone(test).set_params(nan_policy="keep").fit(X, y, sample_weight=weights_for(X))
     result = test.test()
-    assert (result.n_samples, result.n_omitted, result.calibration) == (89, 1, "jackknife")
+    n_bare = ((~np.isnan(X)).sum(1) < 2).sum()  # one cell shows no relation between columns
+    assert (result.n_samples, result.n_omitted) == (90 - n_bare, n_bare)
+    assert result.calibration == "jackknife"
     assert 0 <= result.pvalue <= 1 and "Verdict" in result.summary() and test.score(X, y) > 0
 
 

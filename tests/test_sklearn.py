@@ -17,16 +17,35 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from rankpca_sk import RankEigenvalueTest, RankEigenvectorTest, RankPCA
+from rankpca_sk import (
+    PseudoGaussianTest,
+    RankCommonAxisTest,
+    RankCommonShareTest,
+    RankEigenvalueTest,
+    RankEigenvectorTest,
+    RankPCA,
+    RankSphericityTest,
+)
 from rankpca_sk.scores import StudentScore
 
 GROUPS = np.arange(200) % 2
 
 
+def expected_failures(estimator):
+    if isinstance(estimator, RankPCA):
+        return WEIGHTS_ARE_NOT_COUNTS
+    if isinstance(estimator, PseudoGaussianTest | RankSphericityTest):
+        return dict.fromkeys(WEIGHTS_ARE_NOT_COUNTS, "This test needs more rows than columns.")
+    if isinstance(estimator, RankCommonAxisTest | RankCommonShareTest):
+        reason = "In this check's table a group varies in one column only, and so has no PCA."
+        return {f"check_sample_weights_{name}": reason for name in ("shape", "not_overwritten")}
+    return {}
+
+
 @quiet
 @parametrize_with_checks(
     [*ESTIMATORS, RankPCA(standardize=True, nan_policy="omit")],
-    expected_failed_checks=lambda _: WEIGHTS_ARE_NOT_COUNTS,
+    expected_failed_checks=expected_failures,
 )
 def test_estimator_checks(estimator, check):
     check(estimator)

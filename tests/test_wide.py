@@ -44,12 +44,12 @@ ALL = [
 @quiet
 @each(ALL)
 @pytest.mark.parametrize("standardize", [False, True])
-@pytest.mark.parametrize("table", [X, FLAGGED], ids=["wide", "rare flag"])
-def test_it_takes_over_says_so_and_ignores_row_order(estimator, standardize, table):
-    test, groups = (
-        clone(estimator).set_params(standardize=standardize),
-        np.arange(len(table)) // 3 % 2,
-    )
+@pytest.mark.parametrize(
+    ("table", "scatter"), [(X, "auto"), (FLAGGED, "signed-rank")], ids=["wide", "rare flag"]
+)
+def test_it_takes_over_says_so_and_ignores_row_order(estimator, standardize, table, scatter):
+    test = clone(estimator).set_params(standardize=standardize, scatter=scatter)
+    groups = np.arange(len(table)) // 3 % 2
     result, reversed_ = test.fit(table, groups).test(), test.fit(table[::-1], groups[::-1]).test()
     assert result.calibration == "jackknife"
     assert any("regularized" in note for note in result.notes)

@@ -273,7 +273,8 @@ class RankPCA(PCATransformer):
         first_axis = partial(axis_energy, slice(0, 1))
         later = model.about_assumptions(model.calibration, first_axis, df=1, has_sandwich=False)
         now = Remarks(table.warnings) + model.remarks
-        if model.setting.high_dimensional:
+        # Tables that need another fit, such as images, are common in pipelines, which stay quiet.
+        if model.setting.high_dimensional or model.fitted.remarks.notes:
             urgent = Remarks(table.warnings + model.fitted.remarks.warnings, model.remarks.notes)
             held = tuple(warning for warning in now.warnings if warning not in urgent.warnings)
             now, later = urgent, Remarks(held) + later

@@ -35,6 +35,10 @@ _TOL, _MAX_ITER = 1e-8, 500
 _MAX_REFIT_ITER = 100
 _FILLED_PRECISION = 1e-6  # of a filled cell, when columns that depend on each other are sought
 _COLLAPSED = 1e-6  # an eigenvalue over the largest, in coordinates that are roughly white
+_NO_SHAPE = (
+    "Too many rows lie in one subspace for Tyler's shape. Use the default shape_estimator, "
+    "which needs no such condition."
+)
 
 
 @dataclass(frozen=True)
@@ -243,18 +247,16 @@ class SignedRankFit(IteratedFit):
     def of(cls, table: Table, options: FitOptions, clusters: Array | None = None) -> IteratedFit:
         fit = super().of(table, options, clusters)
         sizes = np.linalg.svd(fit.shape.whitener[0], compute_uv=False) ** 2
-        if fit.n_iter == _MAX_ITER or sizes[-1] < _COLLAPSED * sizes[0]:
-            raise NoShapeError(
-                "Too many rows lie in one subspace for Tyler's shape. Use the default "
-                "shape_estimator, which needs no such condition."
-            )
+        if sizes[-1] < _COLLAPSED * sizes[0]:
+            raise NoShapeError(_NO_SHAPE)
         return fit
 
     @classmethod
     def _estimate(cls, rows: Rows, k: int, options: FitOptions, clusters: Array | None) -> Estimate:
         fixed, weights = options.centre is not None, rows.all_weights()
-        iteration = Iteration(rows, tyler_weights, fit_centre=not fixed)
-        solved = iteration.solve(spherical_start(rows.k), weights, _TOL, _MAX_ITER)
+        solved = _tyler(rows, fixed).solve(spherical_start(rows.k), weights, _TOL, _MAX_ITER)
+        if not solved.converged[0]:
+            raise NoShapeError(_NO_SHAPE)
         squares = representative(measure(rows, solved.estimate).squares[0], rows.weights)
         score = best_score(squares, options.scores, k)
         cross = efficacy_of(squares, score, k)[1]
@@ -267,13 +269,17 @@ class SignedRankFit(IteratedFit):
 
     def refit(self, keep: Array, tol: float) -> tuple[Array, Array]:
         estimate, weights = self.estimate, keep * self.rows.all_weights()
-        iteration = Iteration(self.rows, tyler_weights, fit_centre=not estimate.fixed_centre)
+        iteration = _tyler(self.rows, estimate.fixed_centre)
         solved = iteration.solve(estimate.solution, weights, tol, _MAX_REFIT_ITER)
         # The score and J(K, g) stay the full fit's.
         scatters = _rank_step(
             self.rows, solved.estimate, weights, estimate.score, estimate.cross_information, self.k
         )
         return scatters, solved.converged
+
+
+def _tyler(rows: Rows, fixed_centre: bool) -> Iteration:
+    return Iteration(rows, tyler_weights, fit_centre=not fixed_centre, least_variance=_COLLAPSED)
 
 
 def _rank_step(rows: Rows, tyler: Array, weights: Array, score: Any, cross: float, k: int) -> Array:

@@ -118,6 +118,7 @@ class Iteration:
     floor: Array | float = 0.0
     fit_centre: bool = True
     fit_scatter: bool = True
+    least_variance: float = -np.inf  # an estimate with less in some column has collapsed
 
     def step(self, estimate: Array, weights: Array) -> tuple[Array, Measured]:
         """Return the next estimates, for the items' weights (batch, n), and what led to them."""
@@ -139,6 +140,7 @@ class Iteration:
         estimate = np.tile(start, (len(weights), 1, 1))
         images: list[Array] = []
         moves: list[Array] = []
+        collapsed = np.zeros(len(weights), bool)
         for n_iter in range(1, max_iter + 1):  # noqa: B007
             image, seen = self.step(estimate, weights)
             images, moves = [*images, image][-_HISTORY:], [*moves, image - estimate][-_HISTORY:]
@@ -152,13 +154,16 @@ class Iteration:
             # An extrapolation that halves a variance could leave the positive definite matrices.
             change = _whitened(mixed - estimate, seen.whitener)[..., :-1]
             is_safe = (last < _NEAR) & (np.linalg.eigvalsh(change)[:, 0] > -0.5)
+            is_safe &= (diagonal(mixed) >= diagonal(image) / 4).all(-1)  # also far below the floor
             estimate = np.where(is_safe[:, None, None], mixed, image)
             converged = (last < tol) | (is_safe & (left < tol) & (last < 10 * tol))
-            if converged.all():
+            collapsed |= diagonal(estimate).min(-1) < self.least_variance
+            estimate[collapsed] = start  # which keeps the rest of the batch finite
+            if (converged | collapsed).all():
                 break
             if not is_safe.any():
                 images, moves = [], []
-        return Solved(estimate, n_iter, converged)
+        return Solved(estimate, n_iter, converged & ~collapsed)
 
 
 def _without_thin_axes(scatter: Array) -> Array:
