@@ -1,4 +1,4 @@
-"""Signed-rank tests for principal components, valid under heavy tails."""
+"""Robust principal component analysis, with tests and confidence intervals for heavy tails."""
 
 from . import covariance, datasets, laws, plot, power, scores, theory
 from ._estimators.common_axis import RankCommonAxisTest

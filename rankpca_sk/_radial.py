@@ -22,7 +22,7 @@ class RadialTable:
         t = self._grid(log_density, k)
         if t is None:
             raise ValueError(
-                f"log_density gives no probability law in {k} dimensions: "
+                f"log_density gives no distribution in {k} dimensions: "
                 f"r^{k - 1} f(r) must have a finite, positive integral."
             )
         logs = _log_mass(log_density, k, t)

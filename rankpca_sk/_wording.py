@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from types import FrameType
 
@@ -41,6 +41,38 @@ def warn(messages: Iterable[str]) -> None:
         while frame and frame.f_globals.get("__name__", "").startswith(("rankpca_sk.", "sklearn.")):
             frame, level = frame.f_back, level + 1
         warnings.warn(message, RankPCAWarning, stacklevel=level)
+
+
+def remedy(message: str) -> str:
+    """Return a warning's last sentence, which says what to do, and so tells its kind."""
+    return message.rpartition(". ")[2]
+
+
+def once_for_groups(names: Sequence[str], by_group: Iterable[Iterable[str]]) -> Iterator[str]:
+    """Yield the first group's warning of each kind, and add which other groups drew one.
+
+    A single sample has no name. With :func:`in_group`, this adds up to nine words.
+    """
+    kinds: dict[str, list[tuple[int, str]]] = {}
+    for g, messages in enumerate(by_group):
+        for message in messages:
+            kinds.setdefault(remedy(message), []).append((g, message))
+    for (_, message), *others in kinds.values():
+        if len(others) > 2:
+            message += f" Likewise in {len(others):,} other groups."
+        elif others:
+            message += f" Likewise in {name_groups([names[g] for g, _ in others])}."
+        yield message
+
+
+def in_group(names: Sequence[str], g: int, messages: Iterable[str]) -> list[str]:
+    """Open each message with the name of its group, if there are groups."""
+    return [f"In group {names[g]}: {message}" if names else message for message in messages]
+
+
+def name_groups(names: Sequence[str]) -> str:
+    """Return "group 'a'" or "groups 'a', 'b' and 3 more"."""
+    return f"group {names[0]}" if len(names) == 1 else f"groups {join(names, 3)}"
 
 
 def join(items: Iterable[str], most: int = _MOST_LISTED) -> str:

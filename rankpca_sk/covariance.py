@@ -1,7 +1,8 @@
-"""Estimators of centre and shape that need no moments.
+"""Robust estimators of the centre and of the covariance matrix, for any heavy tails.
 
-Each works alone, and as the ``location_estimator`` or ``shape_estimator`` of a test.
-A shape is a scatter matrix up to its scale; here its determinant is 1.
+Each works alone, and as the ``location_estimator`` or ``shape_estimator`` of a test. A shape is
+a covariance or scatter matrix up to its scale, which is all that PCA's axes and explained
+variance ratios need. Here its determinant is 1.
 """
 
 from abc import ABC, abstractmethod
@@ -108,10 +109,11 @@ class _Iterated(_Scatter):
 
 
 class HettmanspergerRandlesMedian(IsTyler, _Iterated):
-    """The affine equivariant median, found together with Tyler's shape.
+    """A multivariate median that follows any linear change of the columns.
 
-    Together they make the signs of the whitened rows average 0, with covariance I / k.
-    They are the tests' default.
+    It is found together with the robust covariance matrix of :class:`TylerShape`, so that the
+    whitened rows, scaled to unit length, have mean 0 and covariance I / k in k dimensions. The
+    two are the tests' default.
 
     Parameters
     ----------
@@ -127,8 +129,8 @@ class HettmanspergerRandlesMedian(IsTyler, _Iterated):
     location_ : ndarray of shape (n_features,)
         The centre.
     shape_ : ndarray of shape (n_features, n_features)
-        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
-        only when it is read.
+        The shape matrix: the covariance or its robust counterpart, scaled so that its non-zero
+        eigenvalues multiply to 1. For high-dimensional data it is built only when it is read.
     variance_factor_ : float
         The variance of ``shape_`` over that of a normal sample's covariance.
     n_iter_ : int
@@ -160,7 +162,10 @@ class HettmanspergerRandlesMedian(IsTyler, _Iterated):
 
 
 class TylerShape(IsTyler, _Iterated):
-    """Tyler's shape, which uses only the directions of the rows from their centre.
+    """Tyler's shape: a robust estimate of the covariance matrix, up to its scale.
+
+    It uses only the direction of each row from the centre, and not its distance, so no outlier
+    counts for more than any other row.
 
     Parameters
     ----------
@@ -178,8 +183,8 @@ class TylerShape(IsTyler, _Iterated):
     location_ : ndarray of shape (n_features,)
         The centre.
     shape_ : ndarray of shape (n_features, n_features)
-        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
-        only when it is read.
+        The shape matrix: the covariance or its robust counterpart, scaled so that its non-zero
+        eigenvalues multiply to 1. For high-dimensional data it is built only when it is read.
     variance_factor_ : float
         The variance of ``shape_`` over that of a normal sample's covariance.
     n_iter_ : int
@@ -289,10 +294,11 @@ class SpatialMedian(_Iterated):
 
 
 class DuembgenShape(_Iterated):
-    """Tyler's shape of all differences between rows, which needs no centre.
+    """A robust covariance matrix from the directions of all differences between rows.
 
-    It is more efficient than Tyler's near the normal law. Its memory is linear in the
-    rows, but its time is quadratic, so it refuses more than 50,000 rows or 500,000 values.
+    It is :class:`TylerShape` applied to those differences, so it needs no centre, and is more
+    precise for nearly normal data. Its memory is linear in the rows, but its time is quadratic,
+    so it refuses more than 50,000 rows or 500,000 values.
 
     Parameters
     ----------
@@ -308,8 +314,8 @@ class DuembgenShape(_Iterated):
     location_ : ndarray of shape (n_features,)
         The spatial median in the metric of ``shape_``.
     shape_ : ndarray of shape (n_features, n_features)
-        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
-        only when it is read.
+        The shape matrix: the covariance or its robust counterpart, scaled so that its non-zero
+        eigenvalues multiply to 1. For high-dimensional data it is built only when it is read.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -353,38 +359,42 @@ class DuembgenShape(_Iterated):
 
 
 class RankShape(_Scatter):
-    """The one-step R-estimate of shape: Tyler's, improved by the ranks of the distances.
+    """A robust covariance matrix, up to its scale, from the rows' directions and ranks.
 
-    It is as efficient as the rank tests with the same score.
+    This one-step R-estimate starts from :class:`TylerShape`, which uses only each row's
+    direction from the centre. It then weights the rows once by the ranks of their Mahalanobis
+    distances, which makes it as efficient as the rank tests with the same score function.
 
     Parameters
     ----------
     score_function : str, Score or callable, default="vdw"
-        ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
-        of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
-        function of u in (0, 1). It changes the efficiency, and not the validity.
+        How a row's weight depends on the rank of its Mahalanobis distance: ``"vdw"`` (van der
+        Waerden), ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees of
+        freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a function of u in
+        (0, 1). It changes the power and the precision, and not the type I error rate.
     location_estimator : estimator or array-like of shape (n_features,), default=None
-        Anything with ``fit`` and ``location_``, or a known centre.
+        An estimator of the centre, with ``fit`` and ``location_``, or a known centre.
     shape_estimator : estimator, default=None
-        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
-        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
-        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
+        A first estimate of the scatter matrix: anything with ``fit`` and ``shape_`` or
+        ``covariance_``, such as ``MinCovDet()``. It gets centred rows if ``location_estimator``
+        is given, and gives the centre too if not. High-dimensional data need None or
+        :class:`~rankpca_sk.covariance.RegularizedShape`.
     nan_policy : {"raise", "omit"}, default="raise"
         Whether to refuse rows with missing values, or leave them out.
     random_state : int, Generator or RandomState, default=None
-        Seeds plug-ins that have no seed of their own.
+        Seeds a location or shape estimator that has no seed of its own.
 
     Attributes
     ----------
     location_ : ndarray of shape (n_features,)
         The centre.
     shape_ : ndarray of shape (n_features, n_features)
-        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
-        only when it is read.
+        The shape matrix: the covariance or its robust counterpart, scaled so that its non-zero
+        eigenvalues multiply to 1. For high-dimensional data it is built only when it is read.
     variance_factor_ : float
         The variance of ``shape_`` over that of a normal sample's covariance.
     score_function_ : Score
-        The score in use; for ``"adaptive"``, the one chosen.
+        The score function in use; for ``"adaptive"``, the one chosen.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -394,7 +404,7 @@ class RankShape(_Scatter):
 
     See Also
     --------
-    RegularizedShape : For tables on which Tyler's shape does not exist.
+    RegularizedShape : For high-dimensional data, on which this one does not exist.
 
     References
     ----------
@@ -447,12 +457,12 @@ class RankShape(_Scatter):
 
 
 class RegularizedShape(HasRidge, _Scatter):
-    """A rank-based shape for any table: wide ones too, and those that are mostly zeros.
+    """A robust covariance matrix, up to its scale, for high-dimensional or mostly zero data.
 
-    Each row is weighed by the distance that it would have if it were left out, under a
-    shape with a small ridge. The ridge enters only those distances, and not ``shape_``.
-    ``RankPCA`` and the rank tests use it unasked wherever Tyler's shape does not exist.
-    As their ``shape_estimator`` it is used always, and inference is by the jackknife.
+    Each row is weighted by the Mahalanobis distance that it would have if it were left out,
+    under a shape with a small ridge. The ridge enters only those distances, and not ``shape_``.
+    ``RankPCA`` and the rank tests use it automatically wherever :class:`TylerShape` does not
+    exist. As their ``shape_estimator`` it is used always, and inference is by the jackknife.
 
     Parameters
     ----------
@@ -466,8 +476,8 @@ class RegularizedShape(HasRidge, _Scatter):
     location_ : ndarray of shape (n_features,)
         The centre.
     shape_ : ndarray of shape (n_features, n_features)
-        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
-        only when it is read.
+        The shape matrix: the covariance or its robust counterpart, scaled so that its non-zero
+        eigenvalues multiply to 1. For high-dimensional data it is built only when it is read.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int

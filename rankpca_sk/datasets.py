@@ -13,7 +13,7 @@ __all__ = ["make_elliptical"]
 def make_elliptical(
     n_samples: int, shape: ArrayLike, law: str | Law = "normal", random_state: RandomState = None
 ) -> Array:
-    """Draw rows from an elliptical law about the origin.
+    """Draw rows from an elliptical distribution about the origin.
 
     Parameters
     ----------

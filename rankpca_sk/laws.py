@@ -1,6 +1,6 @@
-"""Radial laws: how far from the centre the rows of an elliptical sample fall.
+"""Elliptical distributions, each given by how far from the centre its rows fall.
 
-Wherever a law is asked for, ``"normal"``, ``"cauchy"``, ``"t5"`` or ``"e2"`` will do,
+Wherever a distribution is asked for, ``"normal"``, ``"cauchy"``, ``"t5"`` or ``"e2"`` will do,
 with any positive number after the letter.
 """
 
@@ -24,7 +24,7 @@ __all__ = ["Law", "Normal", "PowerExponential", "RadialLaw", "Student"]
 
 
 class Law(Value, ABC):
-    """Base class of the laws, each with a density proportional to f(‖x‖).
+    """Base class of the distributions, each with a density proportional to f(‖x‖).
 
     Examples
     --------
@@ -39,7 +39,7 @@ class Law(Value, ABC):
 
     @abstractmethod
     def optimal_score(self) -> Score:
-        """Return the score whose rank test is optimal under this law."""
+        """Return the score whose rank test is optimal under this distribution."""
 
     @abstractmethod
     def distance_quantile(self, u: ArrayLike, n_features: int) -> Array:
@@ -84,12 +84,12 @@ class Law(Value, ABC):
 
 
 class PowerExponential(Law):
-    """The law with f(r) = exp(-r^(2 eta) / 2).
+    """The distribution with f(r) = exp(-r^(2 eta) / 2).
 
     Parameters
     ----------
     eta : float, default=2.0
-        Above 0. One is the normal law; larger values give lighter tails.
+        Above 0. One is the normal distribution; larger values give lighter tails.
 
     Examples
     --------
@@ -132,7 +132,7 @@ class PowerExponential(Law):
 
 
 class Normal(PowerExponential):
-    """The normal law.
+    """The normal distribution.
 
     Examples
     --------
@@ -154,12 +154,12 @@ class Normal(PowerExponential):
 
 
 class Student(Law):
-    """Student's law, f(r) = (1 + r² / df)^(-(k + df) / 2).
+    """Student's t distribution, f(r) = (1 + r² / df)^(-(k + df) / 2).
 
     Parameters
     ----------
     df : float, default=5.0
-        Degrees of freedom, above 0. One is Cauchy's law. Fourth moments need more
+        Degrees of freedom, above 0. One is the Cauchy distribution. Fourth moments need more
         than four.
 
     Examples
@@ -199,7 +199,7 @@ class Student(Law):
 
 
 class RadialLaw(Law):
-    """Your own law. Its quantiles, kurtosis and score are found numerically.
+    """Your own distribution. Its quantiles, kurtosis and score are found numerically.
 
     Parameters
     ----------
@@ -258,7 +258,7 @@ class RadialLaw(Law):
 
 
 class _RadialScore(Score):
-    """The optimal score of a law that is known through its density."""
+    """The optimal score of a distribution that is known through its density."""
 
     def __init__(self, law: Law) -> None:
         self.law = law
@@ -276,7 +276,7 @@ class _RadialScore(Score):
                 cached = self._cached = (self.law, n_features, super().information(n_features))
             except ValueError as error:
                 raise ValueError(
-                    "This law has no optimal score: its density must be smooth, fall as r "
+                    "This distribution has no optimal score: its density must be smooth, fall as r "
                     "grows, and not end in a jump. Simulation still works."
                 ) from error
         return cached[2]
@@ -286,7 +286,7 @@ class _RadialScore(Score):
 
 
 def _as_law(law: Any) -> Law:
-    """Return a fresh copy of the law that an argument stands for."""
+    """Return a fresh copy of the distribution that an argument stands for."""
     if isinstance(law, Law):
         copied: Law = clone(law)
         return copied

@@ -1,7 +1,7 @@
 """Plan a study: which score, how much power, how many rows.
 
-Throughout, ``test`` is an unfitted test of one sample, and ``shape`` is the true
-shape: a matrix, its diagonal, or a data frame whose columns give the names.
+Throughout, ``test`` is an unfitted test of one sample, and ``shape`` is the true covariance, up
+to its scale: a matrix, its diagonal, or a data frame whose columns give the names.
 """
 
 from bisect import bisect_left
@@ -56,7 +56,7 @@ def relative_efficiency(score_function: _ScoreLike, law: str | Law, n_features: 
     score_function : str, Score or callable
         The rank test's score.
     law : str or Law
-        The true law.
+        The true distribution.
     n_features : int
         The number of columns.
 
@@ -68,7 +68,7 @@ def relative_efficiency(score_function: _ScoreLike, law: str | Law, n_features: 
     Raises
     ------
     ValueError
-        If the law's fourth moments are infinite.
+        If the distribution's fourth moments are infinite.
 
     Examples
     --------
@@ -106,13 +106,13 @@ def asymptotic_power(
     test : estimator
         An unfitted test of one sample.
     shape : array-like of shape (n_features, n_features) or (n_features,)
-        The true shape, or its diagonal.
+        The true covariance or scatter matrix, or its diagonal. Its scale does not matter.
     n_samples : int
         The number of rows.
     law : str or Law, default="normal"
-        The true law.
+        The true distribution.
     alpha : float, default=0.05
-        The level of the test.
+        The significance level: the type I error rate that is allowed.
 
     Returns
     -------
@@ -122,7 +122,7 @@ def asymptotic_power(
     Raises
     ------
     ValueError
-        If the test is not valid under the law, as the pseudo-Gaussian tests are not
+        If the test is not valid under the distribution, as the pseudo-Gaussian tests are not
         when fourth moments are infinite.
 
     Examples
@@ -152,13 +152,13 @@ def required_n_samples(
     test : estimator
         An unfitted test of one sample.
     shape : array-like of shape (n_features, n_features) or (n_features,)
-        The true shape, or its diagonal.
+        The true covariance or scatter matrix, or its diagonal. Its scale does not matter.
     law : str or Law, default="normal"
-        The true law.
+        The true distribution.
     power : float, default=0.8
         The chance of rejecting that you want.
     alpha : float, default=0.05
-        The level of the test.
+        The significance level: the type I error rate that is allowed.
 
     Returns
     -------
@@ -195,7 +195,7 @@ class SimulatedPower:
     Attributes
     ----------
     power : float or ndarray of shape (n_tests,)
-        The share of all samples in which the test rejected.
+        The proportion of all samples in which the test rejected.
     standard_error : float or ndarray of shape (n_tests,)
         Its simulation error.
     n_failed : int or ndarray of shape (n_tests,)
@@ -270,20 +270,20 @@ def simulate_power(
     random_state: RandomState = None,
     verbose: int = 0,
 ) -> SimulatedPower:
-    """Simulate how often a test rejects. At a null shape, that is its true level.
+    """Simulate how often a test rejects. Under the null, that is its type I error rate.
 
     Parameters
     ----------
     test : estimator or list of estimators
-        Unfitted tests of one sample. A list meets the same samples, and shares fits.
+        Unfitted tests of one sample. All tests in a list meet the same samples.
     shape : array-like of shape (n_features, n_features) or (n_features,)
-        The true shape, or its diagonal.
+        The true covariance or scatter matrix, or its diagonal. Its scale does not matter.
     n_samples : int
         The number of rows.
     law : str or Law, default="normal"
-        The true law.
+        The true distribution.
     alpha : float, default=0.05
-        The level of the test.
+        The significance level: the type I error rate that is allowed.
     n_repeats : int, default=2000
         How many samples to draw.
     critical_value : float or array-like of shape (n_tests,), default=None
@@ -357,15 +357,15 @@ def simulate_critical_value(
     Parameters
     ----------
     test : estimator or list of estimators
-        Unfitted tests of one sample. A list meets the same samples, and shares fits.
+        Unfitted tests of one sample. All tests in a list meet the same samples.
     shape : array-like of shape (n_features, n_features) or (n_features,)
-        The true shape, or its diagonal.
+        The true covariance or scatter matrix, or its diagonal. Its scale does not matter.
     n_samples : int
         The number of rows.
     law : str or Law, default="normal"
-        The true law.
+        The true distribution.
     alpha : float, default=0.05
-        The level of the test.
+        The significance level: the type I error rate that is allowed.
     n_repeats : int, default=10000
         How many samples to draw.
     n_jobs : int, default=None
@@ -404,7 +404,7 @@ def simulate_critical_value(
         warn(
             [
                 f"{failed.sum(-1).max():,} of {n_repeats:,} samples gave no statistic, and count "
-                "as not rejected. The default constraint and estimators avoid that."
+                "as not rejected. Use the default constraint and estimators to avoid that."
             ]
         )
     evidence = _evidence(plans, statistics)

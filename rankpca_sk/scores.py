@@ -1,8 +1,8 @@
-"""Score functions: the weight K(u) of a row whose distance has relative rank u.
+"""Score functions: the weight K(u) of a row whose Mahalanobis distance has rank u.
 
-Every score gives a valid test under every elliptical law. The choice only decides
-where the test is most powerful. Each is scaled so that its integral is k, the number
-of columns.
+The rank u is relative, between 0 and 1. Every score gives a valid test under every elliptical
+distribution. The choice only decides where the test is most powerful. Each is scaled so that
+its integral is k, the number of columns.
 """
 
 import math
@@ -103,7 +103,7 @@ class _QuantileScore(Score):
 class VanDerWaerdenScore(_QuantileScore):
     """The χ² quantile: ``"vdw"``, the default.
 
-    It is optimal for normal data, and under every elliptical law it is at least as
+    It is optimal for normal data, and under every elliptical distribution it is at least as
     efficient as the pseudo-Gaussian test.
 
     Examples
@@ -127,7 +127,7 @@ class VanDerWaerdenScore(_QuantileScore):
 
 
 class StudentScore(_QuantileScore):
-    """The optimal score for a Student law: ``"t3"``, ``"t4.5"`` and so on.
+    """The optimal score for Student's t distribution: ``"t3"``, ``"t4.5"`` and so on.
 
     Parameters
     ----------
@@ -164,12 +164,12 @@ class StudentScore(_QuantileScore):
 
 
 class PowerExponentialScore(_QuantileScore):
-    """The optimal score for a power-exponential law: ``"e2"`` and so on.
+    """The optimal score for a power-exponential distribution: ``"e2"`` and so on.
 
     Parameters
     ----------
     eta : float, default=2.0
-        Above 0. One is the normal law; larger values suit lighter tails.
+        Above 0. One is the normal distribution; larger values suit lighter tails.
 
     Examples
     --------

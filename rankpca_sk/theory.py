@@ -115,7 +115,7 @@ def central_sequence(X: ArrayLike, parameter: Parameter, law: str | Law = "norma
     parameter : Parameter
         The point ϑ.
     law : str or Law, default="normal"
-        The radial law.
+        The distribution of the rows.
 
     Returns
     -------
@@ -158,7 +158,7 @@ def information_matrix(parameter: Parameter, law: str | Law = "normal") -> Array
     parameter : Parameter
         The point ϑ.
     law : str or Law, default="normal"
-        The radial law.
+        The distribution of the rows.
 
     Returns
     -------
@@ -225,16 +225,16 @@ def eigenvector_tangent(parameter: Parameter, component: int = 0) -> Array:
 
 
 def eigenvalue_tangent(parameter: Parameter, n_components: int, proportion: float) -> Array:
-    """Return the directions in which ϑ can move while the leading share stays the same.
+    """Return the directions in which ϑ can move at a fixed explained variance ratio.
 
     Parameters
     ----------
     parameter : Parameter
         A point of the null hypothesis.
     n_components : int
-        How many leading axes.
+        How many leading principal components.
     proportion : float
-        Their share.
+        The proportion of variance that they explain.
 
     Returns
     -------

@@ -30,8 +30,8 @@ class Asymptotic(Calibration):
         statistics, standardize = hypothesis.statistics, hypothesis.setting.standardize
         if cls.is_sandwich and not (statistics and statistics.has_sandwich):
             raise ValueError(
-                "calibration='sandwich' exists only for one sample's axis and share score "
-                "tests. Use calibration='jackknife'."
+                "calibration='sandwich' exists only for score tests of one sample's axis or "
+                "explained variance. Use calibration='jackknife'."
             )
         if statistics is None or (standardize and not statistics.has_standardized):
             condition = " with standardize=True" if standardize else ""

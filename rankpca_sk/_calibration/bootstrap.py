@@ -107,9 +107,8 @@ class Bootstrap(Asymptotic):
         asked, n_failed = self.options.n_resamples, statistic.n_failed or 0
         if n_failed:
             yield (
-                f"The fit failed in {n_failed:,} of {asked:,} bootstrap resamples, and the "
-                "p-value rests on the others. More rows, or the default constraint and "
-                "estimators, make such failures rarer."
+                f"The fit failed in {n_failed:,} of {asked:,} bootstrap resamples, and the p-value "
+                "rests on the others. Add rows, or use the default constraint and estimators."
             )
         level = single_level(statistic, alpha)
         if not np.isfinite(statistic.reference.critical_value(level)[0]):

@@ -48,8 +48,8 @@ def choose(
     try:
         if clustered and not kind.allows_clusters:
             raise ValueError(
-                f"calibration={kind.name!r} would ignore the clusters. Use 'auto' or "
-                "'jackknife' with them; for a series, they can be its periods."
+                f"calibration={kind.name!r} would ignore the clusters. Use 'auto' or 'jackknife' "
+                "with them; for a time series, they can be its periods."
             )
         if setting.without_theory and not kind.refits:
             raise ValueError(

@@ -9,6 +9,7 @@ from scipy import sparse
 from .._fitting.fit import Fit
 from .._input.groups import GroupedTable
 from .._linalg import Array
+from .._wording import once_for_groups
 
 MOST_FOLDS = 40
 MIN_FOLDS = 4  # the estimate of tr Σ² needs as many
@@ -73,24 +74,31 @@ def check_clusters(table: GroupedTable) -> None:
         if (found := len(np.unique(clusters))) < MIN_FOLDS:
             raise ValueError(
                 f"There are too few clusters{where} to test: {found}. At least {MIN_FOLDS} are "
-                f"needed, and {_ENOUGH_CLUSTERS} or more for a reliable p-value."
+                f"needed, and {_ENOUGH_CLUSTERS} or more for a reliable p-value. Surveys often "
+                "number their sampling units within each stratum. If so, combine the two labels: "
+                "clusters=list(zip(stratum, unit))."
             )
 
 
 def about_clusters(table: GroupedTable) -> Iterator[str]:
     """Tell when the clusters are too few, or one too large, for a reliable variance."""
-    for where, clusters in _by_group(table):
-        sizes = np.unique(clusters, return_counts=True)[1]
-        if len(sizes) < _ENOUGH_CLUSTERS:
-            yield (
-                f"There are only {len(sizes)} clusters{where}. With fewer than {_ENOUGH_CLUSTERS}, "
-                "p-values and intervals are rough, however many rows there are. Add clusters."
-            )
-        elif sizes.max() > 0.3 * sizes.sum():
-            yield (
-                f"One of the clusters{where} holds {sizes.max() / sizes.sum():.0%} of the rows, so "
-                "p-values and intervals rest on it and are rough. Use fewer of its rows."
-            )
+    by_group = [_about_sizes(where, clusters) for where, clusters in _by_group(table)]
+    return once_for_groups(table.names, by_group)
+
+
+def _about_sizes(where: str, clusters: Array) -> Iterator[str]:
+    sizes = np.unique(clusters, return_counts=True)[1]
+    if len(sizes) < _ENOUGH_CLUSTERS:
+        yield (
+            f"There are only {len(sizes)} clusters{where}. With fewer than {_ENOUGH_CLUSTERS}, "
+            "p-values and confidence intervals are rough. Add clusters, or if survey units are "
+            "numbered within strata, pass clusters=list(zip(stratum, unit))."
+        )
+    elif sizes.max() > 0.3 * sizes.sum():
+        yield (
+            f"One of the clusters{where} holds {sizes.max() / sizes.sum():.0%} of the rows, so "
+            "p-values and confidence intervals rest on it and are rough. Use fewer of its rows."
+        )
 
 
 def _by_group(table: GroupedTable) -> Iterator[tuple[str, Array]]:

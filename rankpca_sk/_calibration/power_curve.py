@@ -66,6 +66,7 @@ class PowerCurve:
 def no_power_curve() -> ValueError:
     """Return the error for asking the power of a test that has none."""
     return ValueError(
-        "This test has no large-sample power function: no limit theory covers the regularized "
-        "shape, standardized columns that depend on each other, or a hypothesis that states none."
+        "This test has no large-sample power function: no formula covers high-dimensional data "
+        "(the regularized shape), linearly dependent standardized columns, or a hypothesis that "
+        "states none."
     )

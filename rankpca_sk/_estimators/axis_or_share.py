@@ -48,7 +48,8 @@ class AxisOrShareTest(BaseTest):
         if params["hypothesis"] == "eigenvector" and no_axis and share != (1, 0.9, "greater"):
             yield (
                 "This tests whether the first axis is equal weights, and ignores n_components, "
-                "proportion and alternative. To test a share, set hypothesis='eigenvalue'."
+                "proportion and alternative. To test the explained variance, set "
+                "hypothesis='eigenvalue'."
             )
 
 

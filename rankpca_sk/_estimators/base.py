@@ -75,7 +75,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
     def fit(
         self: _Test, X: Any, y: Any = None, clusters: Any = None, sample_weight: Any = None
     ) -> _Test:
-        """Check the hypothesis, and estimate the centre and shape.
+        """Check the hypothesis, and estimate the centre and the scatter matrix.
 
         Parameters
         ----------
@@ -110,7 +110,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         Parameters
         ----------
         alpha : float, default=0.05
-            The level.
+            The significance level: the type I error rate that is allowed.
         **hypothesis
             Arguments that state the hypothesis, such as ``direction`` or ``proportion``,
             to ask another question of the same fit.
@@ -158,7 +158,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
             diagnostics=diagnose(claim, calibration, statistic, alpha, intervals),
             n_omitted=model.n_omitted,
             scatter=model.setting.scatter if self._uses_ranks else None,
-            notes=(*claim.notes(fits, statistic), *remarks.notes),
+            notes=(*claim.notes(fits, statistic), *remarks.notes, *self._about_scatter()),
             warnings=remarks.warnings,
         )
 
@@ -218,6 +218,10 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         """Yield warnings that only this kind of test has."""
         yield from ()
 
+    def _about_scatter(self) -> Iterator[str]:
+        """Name the matrix of a test that has no ``scatter`` argument."""
+        yield from ()
+
     def _ways_with_few_rows(self, setting: Setting, params: Params, kind: Kind) -> list[str] | None:
         if kind.resamples:
             return None
@@ -245,14 +249,17 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         return f"{kind} test of {hypothesis.topic} ({scores} scores)"
 
     def _efficacy(self, law: Law, k: int) -> tuple[float, float]:
-        """Return the efficacy under a law, and the factor by which χ² is too large."""
+        """Return the efficacy under a distribution, and the factor by which χ² is too large."""
         return max(score_efficacy(score, law, k) for score in _candidates(self.score_function)), 1.0
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Estimate the test's efficacy on these rows, to choose a score by.
+        """Estimate the test's efficacy on these rows, to choose ``score_function`` by.
 
-        It looks only at distances from the fitted centre. Unlike a choice by p-value,
-        a choice by efficacy leaves the level of the test intact.
+        Efficacy is the information that the test draws from each row. It depends only on the
+        Mahalanobis distances from the fitted centre, so unlike a choice by p-value, a choice by
+        efficacy does not inflate the type I error rate. A grid search over ``score_function``
+        needs this method as its scorer: the test does not change X, so a later classifier's
+        score is the same for every choice.
 
         Parameters
         ----------
@@ -267,7 +274,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         Returns
         -------
         float
-            What a row is worth: 1 for the best test on normal data.
+            The information per row: 1 for the best test on normal data.
         """
         return self._efficacy_on(X, sample_weight)
 

@@ -13,51 +13,62 @@ from .grouped import GroupedTest
 
 
 class RankCommonShareTest(GroupedTest):
-    """Test that the leading axes explain the same share in two or more groups, or periods.
+    """Test that the leading components explain the same proportion of variance in every group.
 
-    The axes themselves, and the groups' sizes, centres and tails, may all differ. A
-    result's ``estimate`` holds the shares, in the order of ``groups_``. There is no sandwich.
+    The axes themselves, and the groups' sizes, centres and tails, may all differ. A result's
+    ``estimate`` holds the proportions, in the order of ``groups_``. ``calibration="sandwich"``
+    is not available.
 
     Parameters
     ----------
     n_components : int, default=1
-        How many leading axes.
+        How many leading principal components.
     bias_correction : bool, default=True
         Allow for the upward bias of the leading sample eigenvalues.
     combine : {"auto", "joint"}, default="auto"
-        How three or more groups get one p-value. ``"joint"`` adds them up in one statistic.
-        So does ``"auto"``, except where one noisy group would often hide a difference, as
-        on high-dimensional data. There it takes the least p-value of :meth:`compare_pairs`.
+        How three or more groups get one p-value. ``"joint"`` adds them up in one statistic. So
+        does ``"auto"``, except where one noisy group would often hide a difference, as on
+        high-dimensional data. There it takes the smallest p-value of :meth:`compare_pairs`.
     scatter : {"auto", "signed-rank", "pairwise", "covariance"}, default="auto"
-        The matrix whose principal axes are studied: the paper's robust shape, the robust
-        shape of the differences between rows, or ordinary PCA's covariance. ``"auto"`` takes
-        the first, and the second where skewed or binary columns would mislead it.
+        The matrix whose principal axes are studied. ``"signed-rank"`` is a robust covariance
+        matrix, built from the rows' directions and the ranks of their Mahalanobis distances.
+        ``"pairwise"`` is the same for the differences between rows, and ``"covariance"`` is
+        ordinary PCA's. ``"auto"`` takes the first, or the second where skewed or binary columns
+        would mislead the first.
     score_function : str, Score or callable, default="vdw"
-        ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
-        of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
-        function of u in (0, 1). It changes the efficiency, and not the validity.
+        How a row's weight depends on the rank of its Mahalanobis distance: ``"vdw"`` (van der
+        Waerden), ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees of
+        freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a function of u in
+        (0, 1). It changes the power and the precision, and not the type I error rate.
     location_estimator : estimator or array-like of shape (n_features,), default=None
-        Anything with ``fit`` and ``location_``, or a known centre.
+        An estimator of the centre, with ``fit`` and ``location_``, or a known centre.
     shape_estimator : estimator, default=None
-        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
-        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
-        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
+        A first estimate of the scatter matrix: anything with ``fit`` and ``shape_`` or
+        ``covariance_``, such as ``MinCovDet()``. It gets centred rows if ``location_estimator``
+        is given, and gives the centre too if not. High-dimensional data need None or
+        :class:`~rankpca_sk.covariance.RegularizedShape`.
     standardize : bool, default=False
-        Use the PCA of the correlation matrix, allowing for the estimated scales.
+        Use the PCA of the correlation matrix, allowing for the estimated scales, as a scaler
+        alone does not. A test hands X on unscaled, so in a pipeline keep the scaler for the
+        later steps, and set this too.
     calibration : str, default="auto"
-        How to get the p-value. ``"asymptotic"`` suits independent elliptical rows, and
-        ``"bootstrap"`` few of them. ``"jackknife"`` suits clusters and any law, and
-        ``"block-jackknife"`` rows in time order. ``"sandwich"`` is a cheaper guard against
-        other laws, for one sample's axis and share. ``"auto"`` is the jackknife with
-        ``clusters`` or a regularized shape, and otherwise asymptotic.
+        How p-values and confidence intervals are found. ``"asymptotic"`` suits independent rows
+        from an elliptical distribution, such as the multivariate normal or t, and
+        ``"bootstrap"`` few such rows. ``"jackknife"`` suits clusters and any distribution, and
+        ``"block-jackknife"`` a time series; under both, the test is a Wald test. ``"sandwich"``
+        is a faster guard against non-elliptical data, for one sample's axis or explained
+        variance. ``"auto"`` is asymptotic, but takes the jackknife whenever that is the only
+        valid choice: with clusters, the pairwise or covariance scatter, missing values that are
+        kept, sample weights or high-dimensional data, and for a common subspace or a
+        standardized common axis.
     n_resamples : int, default=999
-        The size of the bootstrap.
+        The number of bootstrap resamples.
     nan_policy : {"raise", "omit", "keep"}, default="raise"
         Whether to refuse rows with missing values, leave them out, or use their observed cells.
     n_jobs : int, default=None
         Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None
-        Seeds the bootstrap, and plug-ins that have no seed of their own.
+        Seeds the bootstrap, and a location or shape estimator that has no seed of its own.
     verbose : int, default=0
         Show a progress bar.
 
@@ -68,15 +79,17 @@ class RankCommonShareTest(GroupedTest):
     location_ : ndarray of shape (n_groups, n_features)
         Each group's centre.
     shape_ : ndarray of shape (n_groups, n_features, n_features)
-        Each group's shape.
+        Each group's shape matrix: a robust covariance matrix, scaled to determinant 1.
     components_ : ndarray of shape (n_groups, n_axes, n_features)
-        Each group's principal axes.
+        Each group's principal axes. :class:`PCATestResult` explains why a summary's loadings
+        can differ a little.
     explained_variance_ratio_ : ndarray of shape (n_groups, n_axes)
-        Their shares.
+        The proportion of variance that each axis explains.
     score_function_ : list of Score
-        Each group's score.
+        Each group's score function.
     scatter_ : {"signed-rank", "pairwise", "covariance"}
-        The matrix that was used. The regularized shape counts as signed-rank.
+        The matrix that was used. The regularized one for high-dimensional data counts as
+        signed-rank.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -87,7 +100,7 @@ class RankCommonShareTest(GroupedTest):
     See Also
     --------
     RankCommonAxisTest : Compares the axes themselves.
-    RankEigenvalueTest : Compares one sample's share with a given one.
+    RankEigenvalueTest : Compares one sample's explained variance with a given value.
 
     References
     ----------
@@ -146,12 +159,14 @@ class RankCommonShareTest(GroupedTest):
         )
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """Return an interval for each group's share. Under the bootstrap it is the asymptotic one.
+        """Return a confidence interval for each group's explained variance ratio.
+
+        Under the bootstrap it is the asymptotic interval.
 
         Parameters
         ----------
         confidence_level : float, default=0.95
-            The coverage of each interval on its own.
+            The confidence level of each interval on its own.
 
         Returns
         -------

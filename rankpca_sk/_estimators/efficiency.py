@@ -1,4 +1,4 @@
-"""Efficacy under a known law."""
+"""Efficacy under a known distribution."""
 
 import math
 

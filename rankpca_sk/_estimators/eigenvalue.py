@@ -13,55 +13,68 @@ from .base import BaseTest
 
 
 class RankEigenvalueTest(BaseTest):
-    """Test that the leading axes explain more than a given share.
+    """Test that the leading components explain more than a given proportion of variance.
 
-    The signed-rank test (6.7) of Hallin, Paindaveine and Verdebout (2010). The share
-    is that of the shape matrix: it equals the share of variance where variances exist,
-    and still makes sense where they do not. A large statistic means a large share.
+    The signed-rank test (6.7) of Hallin, Paindaveine and Verdebout (2010). The proportion comes
+    from the eigenvalues of a robust covariance matrix. For an elliptical distribution it is
+    PCA's explained variance ratio, and it still makes sense where the tails are too heavy for a
+    variance to exist. A large statistic means a large proportion.
 
     Parameters
     ----------
     n_components : int, default=1
-        How many leading axes.
+        How many leading principal components.
     proportion : float, default=0.9
-        Their hypothesized share, above ``n_components / n_features`` and below 1.
+        The proportion of variance that they are hypothesized to explain, above ``n_components /
+        n_features`` and below 1.
     alternative : {"greater", "less", "two-sided"}, default="greater"
-        What a rejection says of the true share, against ``proportion``.
+        What a rejection says of the true proportion of variance, against ``proportion``.
     constraint : {"rescale", "projection"}, default="rescale"
-        How the eigenvalues are moved onto the null. The paper's ``"projection"`` can
-        make one negative, which is an error. The jackknife needs no constraint.
+        How the eigenvalues are estimated under the null hypothesis. The paper's
+        ``"projection"`` can make one negative, which is an error. The jackknife needs no
+        constraint.
     bias_correction : bool, default=True
         Allow for the upward bias of the leading sample eigenvalues.
     scatter : {"auto", "signed-rank", "pairwise", "covariance"}, default="auto"
-        The matrix whose principal axes are studied: the paper's robust shape, the robust
-        shape of the differences between rows, or ordinary PCA's covariance. ``"auto"`` takes
-        the first, and the second where skewed or binary columns would mislead it.
+        The matrix whose principal axes are studied. ``"signed-rank"`` is a robust covariance
+        matrix, built from the rows' directions and the ranks of their Mahalanobis distances.
+        ``"pairwise"`` is the same for the differences between rows, and ``"covariance"`` is
+        ordinary PCA's. ``"auto"`` takes the first, or the second where skewed or binary columns
+        would mislead the first.
     score_function : str, Score or callable, default="vdw"
-        ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
-        of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
-        function of u in (0, 1). It changes the efficiency, and not the validity.
+        How a row's weight depends on the rank of its Mahalanobis distance: ``"vdw"`` (van der
+        Waerden), ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees of
+        freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a function of u in
+        (0, 1). It changes the power and the precision, and not the type I error rate.
     location_estimator : estimator or array-like of shape (n_features,), default=None
-        Anything with ``fit`` and ``location_``, or a known centre.
+        An estimator of the centre, with ``fit`` and ``location_``, or a known centre.
     shape_estimator : estimator, default=None
-        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
-        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
-        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
+        A first estimate of the scatter matrix: anything with ``fit`` and ``shape_`` or
+        ``covariance_``, such as ``MinCovDet()``. It gets centred rows if ``location_estimator``
+        is given, and gives the centre too if not. High-dimensional data need None or
+        :class:`~rankpca_sk.covariance.RegularizedShape`.
     standardize : bool, default=False
-        Use the PCA of the correlation matrix, allowing for the estimated scales.
+        Use the PCA of the correlation matrix, allowing for the estimated scales, as a scaler
+        alone does not. A test hands X on unscaled, so in a pipeline keep the scaler for the
+        later steps, and set this too.
     calibration : str, default="auto"
-        How to get the p-value. ``"asymptotic"`` suits independent elliptical rows, and
-        ``"bootstrap"`` few of them. ``"jackknife"`` suits clusters and any law, and
-        ``"block-jackknife"`` rows in time order. ``"sandwich"`` is a cheaper guard against
-        other laws, for one sample's axis and share. ``"auto"`` is the jackknife with
-        ``clusters`` or a regularized shape, and otherwise asymptotic.
+        How p-values and confidence intervals are found. ``"asymptotic"`` suits independent rows
+        from an elliptical distribution, such as the multivariate normal or t, and
+        ``"bootstrap"`` few such rows. ``"jackknife"`` suits clusters and any distribution, and
+        ``"block-jackknife"`` a time series; under both, the test is a Wald test. ``"sandwich"``
+        is a faster guard against non-elliptical data, for one sample's axis or explained
+        variance. ``"auto"`` is asymptotic, but takes the jackknife whenever that is the only
+        valid choice: with clusters, the pairwise or covariance scatter, missing values that are
+        kept, sample weights or high-dimensional data, and for a common subspace or a
+        standardized common axis.
     n_resamples : int, default=999
-        The size of the bootstrap.
+        The number of bootstrap resamples.
     nan_policy : {"raise", "omit", "keep"}, default="raise"
         Whether to refuse rows with missing values, leave them out, or use their observed cells.
     n_jobs : int, default=None
         Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None
-        Seeds the bootstrap, and plug-ins that have no seed of their own.
+        Seeds the bootstrap, and a location or shape estimator that has no seed of its own.
     verbose : int, default=0
         Show a progress bar.
 
@@ -70,15 +83,17 @@ class RankEigenvalueTest(BaseTest):
     location_ : ndarray of shape (n_features,)
         The centre.
     shape_ : ndarray of shape (n_features, n_features)
-        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
-        only when it is read.
+        The shape matrix: the covariance or its robust counterpart, scaled so that its non-zero
+        eigenvalues multiply to 1. For high-dimensional data it is built only when it is read.
     components_ : ndarray of shape (n_axes, n_features)
         The principal axes, largest first. Few rows, and constant or dependent columns, make
-        ``n_axes`` smaller than ``n_features``.
+        ``n_axes`` smaller than ``n_features``. :class:`PCATestResult` explains why a summary's
+        loadings can differ a little.
     explained_variance_ratio_ : ndarray of shape (n_axes,)
-        Each axis' share.
+        The proportion of variance that each axis explains.
     scatter_ : {"signed-rank", "pairwise", "covariance"}
-        The matrix that was used. The regularized shape counts as signed-rank.
+        The matrix that was used. The regularized one for high-dimensional data counts as
+        signed-rank.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -86,12 +101,12 @@ class RankEigenvalueTest(BaseTest):
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if they are all strings.
     score_function_ : Score
-        The score in use; for ``"adaptive"``, the one chosen.
+        The score function in use; for ``"adaptive"``, the one chosen.
 
     See Also
     --------
-    RankCommonShareTest : Compares the share between groups.
-    RankSphericityTest : Whether the remaining axes are alike.
+    RankCommonShareTest : Compares the explained variance between groups.
+    RankSphericityTest : Whether the remaining eigenvalues are equal.
 
     References
     ----------
@@ -158,10 +173,11 @@ class RankEigenvalueTest(BaseTest):
         return Share.of(setting, *(params[name] for name in self._hypothesis_arguments))
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """Return the proportions that the two-sided test does not reject.
+        """Return a confidence interval for the proportion of variance explained.
 
-        The interval is two-sided whatever ``alternative`` is, and follows
-        ``calibration``. With the bootstrap it costs some thirty tests.
+        It holds the proportions that the two-sided test does not reject. It is two-sided
+        whatever ``alternative`` is, and follows ``calibration``. With the bootstrap it costs
+        some thirty tests.
 
         Parameters
         ----------
@@ -171,6 +187,6 @@ class RankEigenvalueTest(BaseTest):
         Returns
         -------
         ConfidenceInterval
-            ``low`` and ``high``, for the share of the first ``n_components`` axes.
+            ``low`` and ``high``, for the first ``n_components`` components together.
         """
         return self._interval(share_interval, confidence_level, alternative="two-sided")

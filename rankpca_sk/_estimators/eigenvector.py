@@ -15,9 +15,11 @@ from .base import BaseTest
 class RankEigenvectorTest(BaseTest):
     """Test that a principal axis is a given direction.
 
-    The signed-rank test (6.3) of Hallin, Paindaveine and Verdebout (2010). It holds
-    its level under any elliptical law, however heavy the tails. By default the centre
-    and shape are the Hettmansperger-Randles median and Tyler's.
+    The signed-rank test (6.3) of Hallin, Paindaveine and Verdebout (2010). It keeps its type I
+    error rate under any elliptical distribution, however heavy the tails. A principal axis is a
+    row of PCA's ``components_``. By default the test starts from a multivariate median and from
+    :class:`~rankpca_sk.covariance.TylerShape`, a robust covariance matrix that uses only each
+    row's direction from that median.
 
     Parameters
     ----------
@@ -30,40 +32,52 @@ class RankEigenvectorTest(BaseTest):
     component : int, default=0
         Which axis, counted from 0. Negative values count from the end.
     constraint : {"block", "gram-schmidt"}, default="block"
-        How the shape is moved onto the null. The paper's ``"gram-schmidt"`` can lose
-        all power far from it. The jackknife needs no constraint.
+        How the scatter matrix is estimated under the null hypothesis. The paper's
+        ``"gram-schmidt"`` can lose all power far from the null. The jackknife needs no
+        constraint.
     check_order : bool, default=True
-        Also reject when the direction is an axis, but not the one named.
+        Also reject when the direction is a principal axis, but not the one that ``component``
+        names.
     scatter : {"auto", "signed-rank", "pairwise", "covariance"}, default="auto"
-        The matrix whose principal axes are studied: the paper's robust shape, the robust
-        shape of the differences between rows, or ordinary PCA's covariance. ``"auto"`` takes
-        the first, and the second where skewed or binary columns would mislead it.
+        The matrix whose principal axes are studied. ``"signed-rank"`` is a robust covariance
+        matrix, built from the rows' directions and the ranks of their Mahalanobis distances.
+        ``"pairwise"`` is the same for the differences between rows, and ``"covariance"`` is
+        ordinary PCA's. ``"auto"`` takes the first, or the second where skewed or binary columns
+        would mislead the first.
     score_function : str, Score or callable, default="vdw"
-        ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
-        of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
-        function of u in (0, 1). It changes the efficiency, and not the validity.
+        How a row's weight depends on the rank of its Mahalanobis distance: ``"vdw"`` (van der
+        Waerden), ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees of
+        freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a function of u in
+        (0, 1). It changes the power and the precision, and not the type I error rate.
     location_estimator : estimator or array-like of shape (n_features,), default=None
-        Anything with ``fit`` and ``location_``, or a known centre.
+        An estimator of the centre, with ``fit`` and ``location_``, or a known centre.
     shape_estimator : estimator, default=None
-        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
-        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
-        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
+        A first estimate of the scatter matrix: anything with ``fit`` and ``shape_`` or
+        ``covariance_``, such as ``MinCovDet()``. It gets centred rows if ``location_estimator``
+        is given, and gives the centre too if not. High-dimensional data need None or
+        :class:`~rankpca_sk.covariance.RegularizedShape`.
     standardize : bool, default=False
-        Use the PCA of the correlation matrix, allowing for the estimated scales.
+        Use the PCA of the correlation matrix, allowing for the estimated scales, as a scaler
+        alone does not. A test hands X on unscaled, so in a pipeline keep the scaler for the
+        later steps, and set this too.
     calibration : str, default="auto"
-        How to get the p-value. ``"asymptotic"`` suits independent elliptical rows, and
-        ``"bootstrap"`` few of them. ``"jackknife"`` suits clusters and any law, and
-        ``"block-jackknife"`` rows in time order. ``"sandwich"`` is a cheaper guard against
-        other laws, for one sample's axis and share. ``"auto"`` is the jackknife with
-        ``clusters`` or a regularized shape, and otherwise asymptotic.
+        How p-values and confidence intervals are found. ``"asymptotic"`` suits independent rows
+        from an elliptical distribution, such as the multivariate normal or t, and
+        ``"bootstrap"`` few such rows. ``"jackknife"`` suits clusters and any distribution, and
+        ``"block-jackknife"`` a time series; under both, the test is a Wald test. ``"sandwich"``
+        is a faster guard against non-elliptical data, for one sample's axis or explained
+        variance. ``"auto"`` is asymptotic, but takes the jackknife whenever that is the only
+        valid choice: with clusters, the pairwise or covariance scatter, missing values that are
+        kept, sample weights or high-dimensional data, and for a common subspace or a
+        standardized common axis.
     n_resamples : int, default=999
-        The size of the bootstrap.
+        The number of bootstrap resamples.
     nan_policy : {"raise", "omit", "keep"}, default="raise"
         Whether to refuse rows with missing values, leave them out, or use their observed cells.
     n_jobs : int, default=None
         Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None
-        Seeds the bootstrap, and plug-ins that have no seed of their own.
+        Seeds the bootstrap, and a location or shape estimator that has no seed of its own.
     verbose : int, default=0
         Show a progress bar.
 
@@ -72,15 +86,17 @@ class RankEigenvectorTest(BaseTest):
     location_ : ndarray of shape (n_features,)
         The centre.
     shape_ : ndarray of shape (n_features, n_features)
-        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
-        only when it is read.
+        The shape matrix: the covariance or its robust counterpart, scaled so that its non-zero
+        eigenvalues multiply to 1. For high-dimensional data it is built only when it is read.
     components_ : ndarray of shape (n_axes, n_features)
         The principal axes, largest first. Few rows, and constant or dependent columns, make
-        ``n_axes`` smaller than ``n_features``.
+        ``n_axes`` smaller than ``n_features``. :class:`PCATestResult` explains why a summary's
+        loadings can differ a little.
     explained_variance_ratio_ : ndarray of shape (n_axes,)
-        Each axis' share.
+        The proportion of variance that each axis explains.
     scatter_ : {"signed-rank", "pairwise", "covariance"}
-        The matrix that was used. The regularized shape counts as signed-rank.
+        The matrix that was used. The regularized one for high-dimensional data counts as
+        signed-rank.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -88,12 +104,12 @@ class RankEigenvectorTest(BaseTest):
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if they are all strings.
     score_function_ : Score
-        The score in use; for ``"adaptive"``, the one chosen.
+        The score function in use; for ``"adaptive"``, the one chosen.
 
     See Also
     --------
     RankCommonAxisTest : Compares two estimated axes.
-    RankPCA : Intervals for the loadings of every axis.
+    RankPCA : Confidence intervals for the loadings of every axis.
 
     References
     ----------
@@ -155,7 +171,7 @@ class RankEigenvectorTest(BaseTest):
         return Axis.of(setting, *(params[name] for name in self._hypothesis_arguments))
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """Return an interval for the angle, in degrees, between the direction and the true axis.
+        """Return a confidence interval for the angle between the direction and the true axis.
 
         With many rows every direction is rejected, and this says how far off it is. For
         several directions it is the largest angle between the two spans. Under the
@@ -169,6 +185,6 @@ class RankEigenvectorTest(BaseTest):
         Returns
         -------
         ConfidenceInterval
-            ``low`` and ``high``, between 0 and 90.
+            ``low`` and ``high``, in degrees from 0 to 90.
         """
         return self._interval(angle_interval, confidence_level)

@@ -22,7 +22,7 @@ from .._results.group_cautions import about_comparison
 from .._results.models import FittedModel
 from .._results.result import PCATestResult
 from .._storage.formats import State
-from .._wording import Remarks, warn
+from .._wording import Remarks, remedy, warn
 from .base import BaseTest
 from .table_estimator import read_new_rows
 
@@ -44,7 +44,7 @@ class GroupedTest(BaseTest):
     def fit(
         self: _Test, X: Any, y: Any = None, clusters: Any = None, sample_weight: Any = None
     ) -> _Test:
-        """Estimate each group's centre and shape.
+        """Estimate each group's centre and scatter matrix.
 
         Parameters
         ----------
@@ -75,7 +75,7 @@ class GroupedTest(BaseTest):
         self._refusal = _too_small(table)
         if self._refusal:
             self.n_iter_ = 0
-            warn([f"{self._refusal} No group was fitted, and test() will raise this error."])
+            warn([f"{self._refusal} No group was fitted; test() will raise this."])
             return self
         self._fit(table)
         return self
@@ -85,13 +85,14 @@ class GroupedTest(BaseTest):
     ) -> dict[tuple[Any, Any], PCATestResult]:
         """Test every two groups, with Holm's correction for the number of pairs.
 
-        The chance of rejecting any true hypothesis is at most ``alpha``. No group is
-        fitted again, and nothing in the estimator changes.
+        The family-wise type I error rate is at most ``alpha``. No group is fitted again, and
+        nothing in the estimator changes. Each kind of warning is issued once, and each result
+        lists its own.
 
         Parameters
         ----------
         alpha : float, default=0.05
-            The level.
+            The significance level: the type I error rate that is allowed.
         **hypothesis
             Arguments that state the hypothesis, as for :meth:`test`.
 
@@ -116,14 +117,15 @@ class GroupedTest(BaseTest):
         assert isinstance(calibration, Asymptotic | Jackknife)
         alpha, labels = check_fraction("alpha", alpha), _as_keys(self.groups_)
         results: dict[tuple[Any, Any], PCATestResult] = {}
-        new_warnings: list[str] = []
+        first_of_kind: dict[str, str] = {}
         for pair, statistic in judge_pairs(comparison, calibration.among).items():
             claim, of_pair = comparison.among(pair), calibration.among(pair)
             remarks = self._about(claim, of_pair, statistic, alpha)
-            new_warnings += remarks.warnings
+            for warning in remarks.warnings:
+                first_of_kind.setdefault(remedy(warning), warning)
             key = labels[pair[0]], labels[pair[1]]
             results[key] = self._result(claim, of_pair, statistic, alpha, remarks)
-        warn(dict.fromkeys(new_warnings))
+        warn(first_of_kind.values())
         return results
 
     def _about(
@@ -143,6 +145,11 @@ class GroupedTest(BaseTest):
         if self._refusal:
             raise ValueError(self._refusal)
         return self._model
+
+    def _check_square(self, name: str) -> None:
+        super()._check_square(name)
+        if self._refusal:
+            raise AttributeError(f"There is no {name}, as no group was fitted. {self._refusal}")
 
     def _store(self) -> State:
         return super()._store() | {"refusal": self._refusal}
@@ -167,7 +174,7 @@ class GroupedTest(BaseTest):
         Returns
         -------
         float
-            What a row is worth.
+            The information per row: 1 for the best test on normal data.
         """
         table = split_groups(read_new_rows(self, X), y, None, self.nan_policy, False, sample_weight)
         model = self._fitted_model()

@@ -19,15 +19,16 @@ from .efficiency import score_efficacy
 
 
 class ParametricTest(AxisOrShareTest):
-    """The optimal test of an axis (4.2) or a share (4.6) when the radial law is known.
+    """The optimal test of an axis or of the explained variance under a known distribution.
 
-    It is the benchmark that a rank test with the matching score attains, and it is
-    valid only under that law. The scale is estimated by maximum likelihood.
+    These are tests (4.2) and (4.6) of the paper below. They are the benchmark that a rank test
+    with the matching score function attains, and are valid only under that distribution. The
+    scale is estimated by maximum likelihood.
 
     Parameters
     ----------
     hypothesis : {"eigenvector", "eigenvalue"}, default="eigenvector"
-        Test an axis, or a share. The other's arguments are ignored.
+        Test a principal axis, or the explained variance. The other's arguments are ignored.
     law : str or Law, default="normal"
         ``"normal"``, ``"t5"``, ``"e2"``, or an object from :mod:`rankpca_sk.laws`.
     direction : array-like, dict, Series or fitted PCA, default=None
@@ -39,39 +40,48 @@ class ParametricTest(AxisOrShareTest):
     component : int, default=0
         Which axis, counted from 0. Negative values count from the end.
     n_components : int, default=1
-        How many leading axes.
+        How many leading principal components.
     proportion : float, default=0.9
-        Their hypothesized share, above ``n_components / n_features`` and below 1.
+        The proportion of variance that they are hypothesized to explain, above ``n_components /
+        n_features`` and below 1.
     alternative : {"greater", "less", "two-sided"}, default="greater"
-        What a rejection says of the true share, against ``proportion``.
+        What a rejection says of the true proportion of variance, against ``proportion``.
     constraint : str, default=None
         As in the rank test of the same hypothesis; None is its default.
     check_order : bool, default=True
-        Also reject when the direction is an axis, but not the one named.
+        Also reject when the direction is a principal axis, but not the one that ``component``
+        names.
     bias_correction : bool, default=True
         Allow for the upward bias of the leading sample eigenvalues.
     location_estimator : estimator or array-like of shape (n_features,), default=None
-        Anything with ``fit`` and ``location_``, or a known centre.
+        An estimator of the centre, with ``fit`` and ``location_``, or a known centre.
     shape_estimator : estimator, default=None
-        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
-        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
-        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
+        A first estimate of the scatter matrix: anything with ``fit`` and ``shape_`` or
+        ``covariance_``, such as ``MinCovDet()``. It gets centred rows if ``location_estimator``
+        is given, and gives the centre too if not. High-dimensional data need None or
+        :class:`~rankpca_sk.covariance.RegularizedShape`.
     standardize : bool, default=False
-        Use the PCA of the correlation matrix, allowing for the estimated scales.
+        Use the PCA of the correlation matrix, allowing for the estimated scales, as a scaler
+        alone does not. A test hands X on unscaled, so in a pipeline keep the scaler for the
+        later steps, and set this too.
     calibration : str, default="auto"
-        How to get the p-value. ``"asymptotic"`` suits independent elliptical rows, and
-        ``"bootstrap"`` few of them. ``"jackknife"`` suits clusters and any law, and
-        ``"block-jackknife"`` rows in time order. ``"sandwich"`` is a cheaper guard against
-        other laws, for one sample's axis and share. ``"auto"`` is the jackknife with
-        ``clusters`` or a regularized shape, and otherwise asymptotic.
+        How p-values and confidence intervals are found. ``"asymptotic"`` suits independent rows
+        from an elliptical distribution, such as the multivariate normal or t, and
+        ``"bootstrap"`` few such rows. ``"jackknife"`` suits clusters and any distribution, and
+        ``"block-jackknife"`` a time series; under both, the test is a Wald test. ``"sandwich"``
+        is a faster guard against non-elliptical data, for one sample's axis or explained
+        variance. ``"auto"`` is asymptotic, but takes the jackknife whenever that is the only
+        valid choice: with clusters, the pairwise or covariance scatter, missing values that are
+        kept, sample weights or high-dimensional data, and for a common subspace or a
+        standardized common axis.
     n_resamples : int, default=999
-        The size of the bootstrap.
+        The number of bootstrap resamples.
     nan_policy : {"raise", "omit"}, default="raise"
         Whether to refuse rows with missing values, or leave them out.
     n_jobs : int, default=None
         Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None
-        Seeds the bootstrap, and plug-ins that have no seed of their own.
+        Seeds the bootstrap, and a location or shape estimator that has no seed of its own.
     verbose : int, default=0
         Show a progress bar.
 
@@ -80,13 +90,14 @@ class ParametricTest(AxisOrShareTest):
     location_ : ndarray of shape (n_features,)
         The centre.
     shape_ : ndarray of shape (n_features, n_features)
-        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
-        only when it is read.
+        The shape matrix: the covariance or its robust counterpart, scaled so that its non-zero
+        eigenvalues multiply to 1. For high-dimensional data it is built only when it is read.
     components_ : ndarray of shape (n_axes, n_features)
         The principal axes, largest first. Few rows, and constant or dependent columns, make
-        ``n_axes`` smaller than ``n_features``.
+        ``n_axes`` smaller than ``n_features``. :class:`PCATestResult` explains why a summary's
+        loadings can differ a little.
     explained_variance_ratio_ : ndarray of shape (n_axes,)
-        Each axis' share.
+        The proportion of variance that each axis explains.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -96,7 +107,7 @@ class ParametricTest(AxisOrShareTest):
 
     See Also
     --------
-    RankEigenvectorTest : As powerful with the matching score, and valid under every law.
+    RankEigenvectorTest : As powerful with the matching score, and valid more widely.
 
     References
     ----------
@@ -160,7 +171,7 @@ class ParametricTest(AxisOrShareTest):
         )
 
     def fit(self, X: Any, y: Any = None, clusters: Any = None) -> "ParametricTest":  # type: ignore[override]
-        """Check the hypothesis, and estimate the centre and shape.
+        """Check the hypothesis, and estimate the centre and the scatter matrix.
 
         Parameters
         ----------
@@ -211,11 +222,14 @@ class ParametricTest(AxisOrShareTest):
         if abs(ratio - 1) > max(4 * error, 0.1):
             yield (
                 f"The distances do not follow law={model.arguments['law']!r}: the test's variance "
-                f"is off by a factor of {ratio:.2f}, and so is its p-value. The rank tests are "
-                "valid under every elliptical law."
+                f"is off by a factor of {ratio:.2f}, so its p-value is wrong. Use the rank tests, "
+                "which are valid under every elliptical distribution."
             )
+
+    def _about_scatter(self) -> Iterator[str]:
+        yield "The scatter matrix weights the rows as the assumed distribution's likelihood does."
 
     def _method(self, hypothesis: Hypothesis, calibration: Calibration) -> str:
         law = self._model.arguments["law"]
-        name = f"the {law} law" if isinstance(law, str) else repr(law)
+        name = f"the {law} distribution" if isinstance(law, str) else repr(law)
         return f"Parametric test of {hypothesis.topic} under {name}"

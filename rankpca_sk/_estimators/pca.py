@@ -33,49 +33,60 @@ from .pca_transformer import PCATransformer
 
 
 class RankPCA(PCATransformer):
-    """PCA that heavy tails cannot derail, with intervals for its loadings.
+    """Robust principal component analysis (PCA), with confidence intervals for its loadings.
 
-    It takes the place of :class:`sklearn.decomposition.PCA`. The axes are those of the
-    one-step shape, :class:`~rankpca_sk.covariance.RankShape`: as precise as the
-    covariance on normal data, and far more so under heavy tails. Wide tables, and those
-    that are mostly zeros, get :class:`~rankpca_sk.covariance.RegularizedShape`.
+    It takes the place of :class:`sklearn.decomposition.PCA`. The principal axes are those of a
+    robust covariance matrix, :class:`~rankpca_sk.covariance.RankShape`: as precise as the
+    sample covariance on normal data, and far more so under heavy tails. High-dimensional data
+    get :class:`~rankpca_sk.covariance.RegularizedShape`. For outlier detection, see
+    :meth:`distances`.
 
     Parameters
     ----------
     n_components : int, float, "parallel" or "test", default=None
-        How many axes to keep; None keeps all. A fraction keeps the fewest that explain
-        more than it. ``"parallel"`` keeps those that stand above what unrelated columns
-        would give. ``"test"`` keeps the fewest after which the others are exactly alike,
-        by :class:`RankSphericityTest`. Either can keep none.
+        How many axes to keep; None keeps all. A fraction keeps the fewest that explain more
+        than it. ``"parallel"`` is parallel analysis: it keeps those that stand above what
+        unrelated columns would give. ``"test"`` keeps the fewest after which the eigenvalues
+        are equal, by :class:`RankSphericityTest`. Either can keep none.
     whiten : bool, default=False
         Divide the scores by the square root of ``explained_variance_``.
     scatter : {"auto", "signed-rank", "pairwise", "covariance"}, default="auto"
-        The matrix whose principal axes are studied: the paper's robust shape, the robust
-        shape of the differences between rows, or ordinary PCA's covariance. ``"auto"`` takes
-        the first, and the second where skewed or binary columns would mislead it.
+        The matrix whose principal axes are studied. ``"signed-rank"`` is a robust covariance
+        matrix, built from the rows' directions and the ranks of their Mahalanobis distances.
+        ``"pairwise"`` is the same for the differences between rows, and ``"covariance"`` is
+        ordinary PCA's. ``"auto"`` takes the first, or the second where skewed or binary columns
+        would mislead the first.
     score_function : str, Score or callable, default="vdw"
-        ``"vdw"``, ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees
-        of freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a
-        function of u in (0, 1). It changes the efficiency, and not the validity.
+        How a row's weight depends on the rank of its Mahalanobis distance: ``"vdw"`` (van der
+        Waerden), ``"sign"``, ``"wilcoxon"``, ``"spearman"``, ``"t3"`` (with any degrees of
+        freedom), ``"adaptive"``, an object from :mod:`rankpca_sk.scores`, or a function of u in
+        (0, 1). It changes the power and the precision, and not the type I error rate.
     standardize : bool, default=False
-        Use the PCA of the correlation matrix, allowing for the estimated scales.
+        Use the PCA of the correlation matrix, allowing for the estimated scales, as a scaler
+        alone does not. ``transform`` then scales the columns itself.
     alpha : float, default=0.05
-        The level for each axis under ``"parallel"`` and ``"test"``.
+        The significance level for each axis under ``"parallel"`` and ``"test"``.
     location_estimator : estimator or array-like of shape (n_features,), default=None
-        Anything with ``fit`` and ``location_``, or a known centre.
+        An estimator of the centre, with ``fit`` and ``location_``, or a known centre.
     shape_estimator : estimator, default=None
-        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
-        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
-        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
+        A first estimate of the scatter matrix: anything with ``fit`` and ``shape_`` or
+        ``covariance_``, such as ``MinCovDet()``. It gets centred rows if ``location_estimator``
+        is given, and gives the centre too if not. High-dimensional data need None or
+        :class:`~rankpca_sk.covariance.RegularizedShape`.
     calibration : {"auto", "asymptotic", "jackknife", "block-jackknife"}, default="auto"
-        Where standard errors come from, as in the tests. The jackknife keeps the rows,
-        and refits only when an error or an interval is first read.
+        Where standard errors come from. ``"asymptotic"`` suits independent rows from an
+        elliptical distribution, such as the multivariate normal or t. ``"jackknife"`` suits
+        clusters and any distribution, and ``"block-jackknife"`` a time series. ``"auto"`` is
+        asymptotic, but takes the jackknife whenever that is the only valid choice: with
+        clusters, the pairwise or covariance scatter, missing values that are kept, sample
+        weights or high-dimensional data. The jackknife keeps the rows, and refits only when an
+        error or an interval is first read.
     nan_policy : {"raise", "omit", "keep"}, default="raise"
         Whether to refuse rows with missing values, leave them out, or use their observed cells.
     n_jobs : int, default=None
         Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None
-        Seeds ``"parallel"``, and plug-ins that have no seed of their own.
+        Seeds ``"parallel"``, and a location or shape estimator that has no seed of its own.
     verbose : int, default=0
         Show a progress bar.
 
@@ -86,10 +97,10 @@ class RankPCA(PCATransformer):
     components_se_ : ndarray of shape (n_components, n_features)
         The standard errors of their entries, computed when first read.
     explained_variance_ : ndarray of shape (n_components,)
-        Variances along the axes, scaled by the median distance so that they estimate
-        the covariance's eigenvalues for normal data.
+        Variances along the axes, scaled by the median Mahalanobis distance so that they
+        estimate the covariance's eigenvalues for normal data.
     explained_variance_ratio_ : ndarray of shape (n_components,)
-        Each axis' share of the total.
+        The proportion of variance that each axis explains.
     singular_values_ : ndarray of shape (n_components,)
         The square roots of ``(n_samples_ - 1) * explained_variance_``.
     noise_variance_ : float
@@ -105,12 +116,13 @@ class RankPCA(PCATransformer):
     location_ : ndarray of shape (n_features,)
         The centre.
     shape_ : ndarray of shape (n_features, n_features)
-        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
-        only when it is read.
+        The shape matrix: the covariance or its robust counterpart, scaled so that its non-zero
+        eigenvalues multiply to 1. For high-dimensional data it is built only when it is read.
     score_function_ : Score
-        The score in use; for ``"adaptive"``, the one chosen.
+        The score function in use; for ``"adaptive"``, the one chosen.
     scatter_ : {"signed-rank", "pairwise", "covariance"}
-        The matrix that was used. The regularized shape counts as signed-rank.
+        The matrix that was used. The regularized one for high-dimensional data counts as
+        signed-rank.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -241,8 +253,11 @@ class RankPCA(PCATransformer):
             self.singular_values_ = projection.deviations * np.sqrt(self.n_samples_ - 1)
         warn(remarks.warnings)
         if n_kept == 0:
-            asked = self.n_components
-            warn([f"No axis stands out from the others, so n_components={asked!r} keeps none."])
+            message = (
+                f"No axis stands out from the others, so n_components={self.n_components!r} keeps "
+                "none. To keep some anyway, give their number."
+            )
+            warn([message])
         return self
 
     def _calibration_options(self, params: Params) -> CalibrationOptions:
@@ -312,19 +327,20 @@ class RankPCA(PCATransformer):
         Returns
         -------
         float
-            What a row is worth: 1 for ordinary PCA on normal data.
+            The information per row: 1 for ordinary PCA on normal data.
         """
         return self._efficacy_on(X, sample_weight)
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """Return an interval for each loading in ``components_``.
+        """Return a confidence interval for each loading in ``components_``.
 
-        It warns of axes too close to a neighbour for their intervals to mean much.
+        It warns of components whose eigenvalues are too close to a neighbour's for their
+        intervals to mean much.
 
         Parameters
         ----------
         confidence_level : float, default=0.95
-            The coverage of each interval on its own.
+            The confidence level of each interval on its own.
 
         Returns
         -------
@@ -334,16 +350,17 @@ class RankPCA(PCATransformer):
         return self._fitted_model().loading_intervals(confidence_level, range(self.n_components_))
 
     def summary(self, confidence_level: float = 0.95) -> str:
-        """Return, as text, the first axes' shares, their cones and their loadings.
+        """Return the first components' explained variance, margin of error and loadings.
 
         Parameters
         ----------
         confidence_level : float, default=0.95
-            The coverage of each interval and cone on its own.
+            The confidence level of each interval and angle on its own.
 
         Returns
         -------
         str
-            For many columns it names those with the largest loadings.
+            Text, which a notebook shows as tables. For many columns it names those with the
+            largest loadings.
         """
         return pca_summary(self._fitted_model(), confidence_level)

@@ -18,9 +18,9 @@ from .calibrated import CalibratedEstimator
 from .table_estimator import read_new_rows
 
 _NO_CUTOFF = (
-    "The fit has too few independent rows or clusters to show how far new rows lie off its "
-    "components, so no reliable orthogonal cutoff can be known. Compare the distances with each "
-    "other, or fit more rows or clusters."
+    "The fit has too few independent rows or clusters for a reliable cutoff of the orthogonal "
+    "distance in outlier detection. Compare the distances with each other, or fit more rows or "
+    "clusters."
 )
 
 
@@ -97,18 +97,20 @@ class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Calibrat
         *,
         cutoff_method: Literal["auto", "leverage"] = "auto",
     ) -> RowDistances:
-        """Return how far each row lies along the axes kept, and how far off them.
+        """Return each row's distances along and off the components, for outlier detection.
 
-        The cutoffs come from Student laws fitted to the distances seen in ``fit``, so
-        heavy tails alone do not make a row stand out. Under ``nan_policy="keep"``, a row
-        with missing values gets the distances that would be as rare in a complete row.
+        The score distance is the Mahalanobis distance within the components kept, and the
+        orthogonal distance is the reconstruction error. The cutoffs come from Student's t
+        distributions fitted to the distances seen in ``fit``, so heavy tails alone do not make
+        a row stand out. Under ``nan_policy="keep"``, a row with missing values gets the
+        distances that would be as rare in a complete row.
 
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             Rows with the columns seen in ``fit``.
         quantile : float, default=0.975
-            The share of ordinary rows that stay under each cutoff.
+            The proportion of ordinary rows that stay under each cutoff.
         cutoff_method : {"auto", "leverage"}, default="auto"
             How the orthogonal cutoff allows for new rows lying farther off than fitted ones.
             ``"leverage"`` corrects the fitted rows' distances by a formula, which flags too
@@ -162,9 +164,10 @@ class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Calibrat
     def score_samples(self, X: Any) -> Array:
         """Return each row's log-likelihood under probabilistic PCA with Student tails.
 
-        The law's shape is that of :meth:`get_covariance`. Its scale and degrees of freedom
-        are fitted to the distances seen in ``fit``. Under ``nan_policy="keep"``, a row with
-        missing values gets the log-likelihood of its observed cells.
+        The distribution's scatter matrix is proportional to :meth:`get_covariance`. Its scale
+        and degrees of freedom are fitted to the distances seen in ``fit``. Under
+        ``nan_policy="keep"``, a row with missing values gets the log-likelihood of its observed
+        cells.
 
         Parameters
         ----------
@@ -174,8 +177,8 @@ class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Calibrat
         Returns
         -------
         ndarray of shape (n_samples,)
-            If the axes kept hold all the variation but do not span all columns, the law has
-            no density, and every value is minus infinity.
+            If the axes kept hold all the variation but do not span all columns, the
+            distribution has no density, and every value is minus infinity.
         """
         table = read_new_rows(self, X)
         return self._projection().log_likelihoods(table)
@@ -209,8 +212,8 @@ def _about_constants(projection: Projection, table: Table) -> list[str]:
     if projection.unscaled is None or not (moved := projection.moved_constants(table)).any():
         return []
     return [
-        f"Nothing varied in {table.columns.listed(moved.any(0), 4)} during fit, so a change there "
-        f"makes the standardized orthogonal distance infinite, in "
+        f"Nothing varied in {table.columns.brief().listed(moved.any(0), 4)} during fit, so a "
+        "change there makes the standardized orthogonal distance infinite, in "
         f"{count(int(moved.any(1).sum()), 'row')}. If such changes are ordinary, drop those "
         "columns."
     ]

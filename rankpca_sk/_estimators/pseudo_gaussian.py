@@ -1,5 +1,6 @@
 """The classical tests, and their corrections for kurtosis."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -63,7 +64,7 @@ class _Weigher:
 
 
 class PseudoGaussianTest(AxisOrShareTest):
-    """The classical tests of an axis or a share, built on the covariance.
+    """The classical tests of an axis or of the explained variance, built on the covariance.
 
     They need finite fourth moments, and with ``kurtosis=0`` normal data. They are here
     to compare with; prefer :class:`RankEigenvectorTest` and :class:`RankEigenvalueTest`.
@@ -81,7 +82,7 @@ class PseudoGaussianTest(AxisOrShareTest):
     Parameters
     ----------
     hypothesis : {"eigenvector", "eigenvalue"}, default="eigenvector"
-        Test an axis, or a share. The other's arguments are ignored.
+        Test a principal axis, or the explained variance. The other's arguments are ignored.
     direction : array-like, dict, Series or fitted PCA, default=None
         The hypothesized axis, of shape (n_features,); its length and sign do not
         matter. None means equal weights. A dict or Series goes by column name, and the
@@ -91,47 +92,57 @@ class PseudoGaussianTest(AxisOrShareTest):
     component : int, default=0
         Which axis, counted from 0. Negative values count from the end.
     n_components : int, default=1
-        How many leading axes.
+        How many leading principal components.
     proportion : float, default=0.9
-        Their hypothesized share, above ``n_components / n_features`` and below 1.
+        The proportion of variance that they are hypothesized to explain, above ``n_components /
+        n_features`` and below 1.
     alternative : {"greater", "less", "two-sided"}, default="greater"
-        What a rejection says of the true share, against ``proportion``.
+        What a rejection says of the true proportion of variance, against ``proportion``.
     method : {"score", "wald"}, default="score"
         With a ``shape_estimator``, ``"wald"`` is Tyler's test on that estimate: its
         ``variance_factor_`` takes the place of 1 + κ, and is simulated if it has none.
-        ``"score"`` uses the estimate only as the nuisance.
+        ``"score"`` uses the estimate only as a starting point.
     kurtosis : {"sample", "robust"} or float, default="sample"
-        κ from the distances under the covariance, from those under Tyler's shape, or
-        as given.
+        The kurtosis κ: from the Mahalanobis distances under the covariance, from those under
+        the robust :class:`~rankpca_sk.covariance.TylerShape`, or as given.
     constraint : {"gram-schmidt", "block"}, default="gram-schmidt"
-        How the score test of one axis moves the covariance onto the null. The published
-        ``"gram-schmidt"`` rejects far too often with many columns, and ``"block"`` does not.
+        How the score test of one axis estimates the covariance under the null hypothesis. The
+        published ``"gram-schmidt"`` rejects far too often with many columns, and ``"block"``
+        does not.
     check_order : bool, default=True
-        Also reject when the direction is an axis, but not the one named.
+        Also reject when the direction is a principal axis, but not the one that ``component``
+        names.
     bias_correction : bool, default=True
         Allow for the upward bias of the leading sample eigenvalues.
     location_estimator : estimator or array-like of shape (n_features,), default=None
-        Anything with ``fit`` and ``location_``, or a known centre.
+        An estimator of the centre, with ``fit`` and ``location_``, or a known centre.
     shape_estimator : estimator, default=None
-        Anything with ``fit`` and ``shape_`` or ``covariance_``. It gets centred rows if
-        ``location_estimator`` is given, and gives the centre too if not. A wide table needs
-        None or :class:`~rankpca_sk.covariance.RegularizedShape`.
+        A first estimate of the scatter matrix: anything with ``fit`` and ``shape_`` or
+        ``covariance_``, such as ``MinCovDet()``. It gets centred rows if ``location_estimator``
+        is given, and gives the centre too if not. High-dimensional data need None or
+        :class:`~rankpca_sk.covariance.RegularizedShape`.
     standardize : bool, default=False
-        Use the PCA of the correlation matrix, allowing for the estimated scales.
+        Use the PCA of the correlation matrix, allowing for the estimated scales, as a scaler
+        alone does not. A test hands X on unscaled, so in a pipeline keep the scaler for the
+        later steps, and set this too.
     calibration : str, default="auto"
-        How to get the p-value. ``"asymptotic"`` suits independent elliptical rows, and
-        ``"bootstrap"`` few of them. ``"jackknife"`` suits clusters and any law, and
-        ``"block-jackknife"`` rows in time order. ``"sandwich"`` is a cheaper guard against
-        other laws, for one sample's axis and share. ``"auto"`` is the jackknife with
-        ``clusters`` or a regularized shape, and otherwise asymptotic.
+        How p-values and confidence intervals are found. ``"asymptotic"`` suits independent rows
+        from an elliptical distribution, such as the multivariate normal or t, and
+        ``"bootstrap"`` few such rows. ``"jackknife"`` suits clusters and any distribution, and
+        ``"block-jackknife"`` a time series; under both, the test is a Wald test. ``"sandwich"``
+        is a faster guard against non-elliptical data, for one sample's axis or explained
+        variance. ``"auto"`` is asymptotic, but takes the jackknife whenever that is the only
+        valid choice: with clusters, the pairwise or covariance scatter, missing values that are
+        kept, sample weights or high-dimensional data, and for a common subspace or a
+        standardized common axis.
     n_resamples : int, default=999
-        The size of the bootstrap.
+        The number of bootstrap resamples.
     nan_policy : {"raise", "omit", "keep"}, default="raise"
         Whether to refuse rows with missing values, leave them out, or use their observed cells.
     n_jobs : int, default=None
         Workers for joblib. The numbers do not depend on it.
     random_state : int, Generator or RandomState, default=None
-        Seeds the bootstrap, and plug-ins that have no seed of their own.
+        Seeds the bootstrap, and a location or shape estimator that has no seed of its own.
     verbose : int, default=0
         Show a progress bar.
 
@@ -140,13 +151,14 @@ class PseudoGaussianTest(AxisOrShareTest):
     location_ : ndarray of shape (n_features,)
         The centre.
     shape_ : ndarray of shape (n_features, n_features)
-        The shape matrix. Its non-zero eigenvalues multiply to 1. A regularized one is built
-        only when it is read.
+        The shape matrix: the covariance or its robust counterpart, scaled so that its non-zero
+        eigenvalues multiply to 1. For high-dimensional data it is built only when it is read.
     components_ : ndarray of shape (n_axes, n_features)
         The principal axes, largest first. Few rows, and constant or dependent columns, make
-        ``n_axes`` smaller than ``n_features``.
+        ``n_axes`` smaller than ``n_features``. :class:`PCATestResult` explains why a summary's
+        loadings can differ a little.
     explained_variance_ratio_ : ndarray of shape (n_axes,)
-        Each axis' share.
+        The proportion of variance that each axis explains.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -157,7 +169,7 @@ class PseudoGaussianTest(AxisOrShareTest):
     See Also
     --------
     RankEigenvectorTest : The signed-rank test of an axis.
-    RankEigenvalueTest : The signed-rank test of a share.
+    RankEigenvalueTest : The signed-rank test of the explained variance.
 
     References
     ----------
@@ -299,6 +311,13 @@ class PseudoGaussianTest(AxisOrShareTest):
             f"calibrated form does not reject here (p = {better:.2g}). Use {advice}."
         )
         return remarks + Remarks((message,))
+
+    def _about_scatter(self) -> Iterator[str]:
+        arguments = self._model.arguments
+        if arguments["shape_estimator"] is not None and arguments["method"] == "wald":
+            yield f"The scatter matrix is that of {type(arguments['shape_estimator']).__name__}."
+        else:
+            yield "The scatter matrix is the covariance, as in ordinary PCA."
 
     def _method(self, hypothesis: Hypothesis, calibration: Calibration) -> str:
         weigher = self._weigher(self._model.arguments)

@@ -239,7 +239,7 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         Returns
         -------
         float
-            What a row is worth: 1 for ordinary PCA on normal data.
+            The information per row: 1 for ordinary PCA on normal data.
         """
         check_is_fitted(self)
         return self.estimator_.score(X, sample_weight=sample_weight)
@@ -253,7 +253,7 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         Parameters
         ----------
         confidence_level : float, default=0.95
-            The coverage of each interval on its own.
+            The confidence level of each interval on its own.
 
         Returns
         -------
@@ -268,7 +268,7 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         Parameters
         ----------
         confidence_level : float, default=0.95
-            The coverage of each interval on its own.
+            The confidence level of each interval on its own.
 
         Returns
         -------

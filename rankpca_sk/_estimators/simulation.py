@@ -1,4 +1,4 @@
-"""Run unfitted tests on batches of samples from a known shape and law."""
+"""Run unfitted tests on batches of samples from a known shape and distribution."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

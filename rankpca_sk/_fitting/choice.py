@@ -38,8 +38,8 @@ KINDS = {kind.name: kind for kind in (SignedRankFit, PairwiseFit, CovarianceFit)
 _MOST_FILLING_VALUES, _MOST_FILLING_PER_CELL = 50_000_000, 25
 
 _REGULARIZED = (
-    "the regularized shape, which X needs if it has too few rows for its columns, or too many "
-    "rows in one subspace"
+    "the regularized shape, which X needs if it is high-dimensional, or has too many rows in one "
+    "subspace"
 )
 _SKEWED = (
     "the columns are so skewed or discrete that the signed-rank shape can show false components"
@@ -110,7 +110,10 @@ def _choose_automatically(
         reason, pairwise = _SKEWED, pairwise if matters else None
 
     if pairwise is not None and not options.pinned_by:
-        note = f"The pairwise shape is used, as {reason}. scatter='signed-rank' turns this off."
+        note = (
+            f"The pairwise shape is used, as {reason}. It is a robust covariance matrix of the "
+            "differences between rows. scatter='signed-rank' turns this off."
+        )
         return replace(pairwise, remarks=Remarks(notes=(note,)))
     fitted = signed_rank or _fit_regularized(table, options, check)
     if pairwise is not None:
@@ -234,7 +237,7 @@ def _fit_regularized(table: GroupedTable, options: FitOptions, check: Check) -> 
     )
     note = f"The shape is regularized (ridge={options.ridge:g})"
     if not options.always_regularize:
-        note += ", as Tyler's does not exist for these rows"
+        note += ", as the data are high-dimensional, or too many rows lie in one subspace"
     fitted = _fit_in_span(fit, table, options, check, "signed-rank")
     return replace(fitted, remarks=Remarks(notes=(f"{note}.",)))
 

@@ -36,8 +36,8 @@ _MAX_REFIT_ITER = 100
 _FILLED_PRECISION = 1e-6  # of a filled cell, when columns that depend on each other are sought
 _COLLAPSED = 1e-6  # an eigenvalue over the largest, in coordinates that are roughly white
 _NO_SHAPE = (
-    "Too many rows lie in one subspace for Tyler's shape. Use the default shape_estimator, "
-    "which needs no such condition."
+    "Too many rows lie in one subspace for TylerShape. Use the default shape_estimator, which "
+    "needs no such condition."
 )
 
 
@@ -222,7 +222,9 @@ class CovarianceFit(IteratedFit):
         iteration = Iteration(rows, normal_weights, fit_centre=not fixed)
         solved = iteration.solve(spherical_start(rows.k), rows.all_weights(), _TOL, _MAX_ITER)
         if not solved.converged[0] and rows.gaps is not None:
-            message = "The covariance did not converge. Drop the columns with the most gaps."
+            message = (
+                "The covariance did not converge. Drop the columns with the most missing values."
+            )
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         (solution,) = solved.estimate
         return Estimate(solution, solution[:, :-1], solved.n_iter, fixed)

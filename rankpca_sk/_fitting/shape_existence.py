@@ -208,9 +208,8 @@ def _lost_rows(table: Table) -> str:
     if not (gaps := np.isnan(table.values).mean(0)).any():
         return ""
     lost = count(int(np.isnan(table.values).any(1).sum()), "row")
-    return (
-        f" Missing values removed {lost}; most are in {table.columns.listed(gaps == gaps.max())}."
-    )
+    worst = table.columns.brief(6).listed(gaps == gaps.max())
+    return f" Missing values removed {lost}; most are in {worst}."
 
 
 def check_scales(scale: Array, constant: Array, columns: Columns) -> None:

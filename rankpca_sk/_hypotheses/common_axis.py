@@ -9,15 +9,15 @@ from .._fitting.fit import Fit
 from .._fitting.refits import Refits
 from .._fitting.setting import Setting
 from .._input.arguments import check_flag, check_integer
-from .._linalg import Array, flip_signs, transpose
-from .._wording import join, ordinal
+from .._linalg import Array, flip_signs
+from .._wording import join, name_groups, ordinal
 from .axis import Axis, check_axes_can_turn, order_details
 from .axis_residuals import constrained_full_fit, whitened_residual
 from .base import Lazy, Order
 from .common_axis_residuals import axis_differences, mean_axes, pooled_residual, size_weights
 from .common_axis_statistics import CommonAxisPower, CommonAxisStatistics
 from .comparison import Comparison, is_always_joint
-from .directions import edges
+from .directions import edges, widest_angle
 from .elliptical_theory import Evidence
 from .limits import Statistic
 from .pooled_axes import by_variance, pooled_axes
@@ -154,12 +154,10 @@ class CommonAxis(Comparison):
         return edges(self.places, self.setting.k)
 
     def details(self, axes: Callable[[slice], list[Array]], statistic: Statistic) -> Lazy:
-        def angle() -> float:
-            spans = np.stack(axes(self.places))
-            cosines = np.linalg.svd(transpose(spans)[:, None] @ spans, compute_uv=False)
-            return float(np.degrees(np.arccos(min(cosines.min(), 1.0))))
-
-        return {"angle": angle, **order_details(statistic)}
+        return {
+            "angle": lambda: widest_angle(np.stack(axes(self.places))),
+            **order_details(statistic),
+        }
 
     def notes(self, groups: Sequence[Fit], statistic: Statistic) -> Iterator[str]:
         yield from self.note_holm(statistic)
@@ -167,9 +165,10 @@ class CommonAxis(Comparison):
             return
         assert statistic.place is not None
         pooled = "direction" if self.r == 1 else "subspace"
-        for name, place in zip(self.setting.groups, statistic.place.ravel().tolist(), strict=True):
-            if place != self.component:
-                yield (
-                    f"In group {name}, the pooled {pooled} takes the place of the "
-                    f"{self._axes_in_words(place)} (component={place})."
-                )
+        places = statistic.place.ravel()
+        for place in np.unique(places[places != self.component]).tolist():
+            names = [self.setting.groups[g] for g in np.flatnonzero(places == place)]
+            yield (
+                f"In {name_groups(names)}, the pooled {pooled} takes the place of the "
+                f"{self._axes_in_words(place)} (component={place})."
+            )

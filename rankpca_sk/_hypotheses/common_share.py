@@ -30,7 +30,7 @@ class CommonShare(Comparison):
     q: int
     bias_correction: bool = True
 
-    topic = "a common explained share"
+    topic = "equal explained variance"
     can_be_high_dimensional = True
 
     @classmethod
@@ -43,7 +43,8 @@ class CommonShare(Comparison):
         return cls(setting, q, corrected, always_joint=is_always_joint(combine))
 
     def sentences(self) -> tuple[str, str]:
-        share = f"The share of the {leading_axes(self.q)}{self.setting.matrix}"
+        axes = leading_axes(self.q) + self.setting.matrix
+        share = f"The proportion of variance explained by the {axes}"
         return (
             f"{share} is the same in the groups {join(self.setting.groups)}.",
             f"{share} differs between some of these groups.",
@@ -144,7 +145,7 @@ class CommonSharePower(PowerModel):
     q: int
 
     effect = SharePower.effect
-    effect_label = "Amount by which one group's share exceeds the others'"
+    effect_label = "Amount by which one group's explained variance ratio exceeds the others'"
 
     def _precisions(self, groups: Sequence[Evidence]) -> tuple[Array, Array]:
         """Return the logits at these shapes, and one over their variances, each (n_groups,)."""

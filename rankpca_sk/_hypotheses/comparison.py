@@ -51,8 +51,8 @@ class Comparison(Hypothesis):
             return
         first, second = (self.setting.groups[g] for g in statistic.pair)
         yield (
-            f"The groups were compared in pairs, so that a noisy one cannot hide a difference. The "
-            f"p-value is the least, that of {first} and {second}, with {correction}. "
+            "The groups were compared in pairs, so that a noisy one cannot hide a difference. The "
+            f"p-value is the smallest, that of {first} and {second}, with {correction}. "
             "compare_pairs() gives them all."
         )
 

@@ -55,6 +55,12 @@ def edges(places: slice, k: int) -> list[int]:
     return [j for j in (places.start - 1, places.stop - 1) if 0 <= j < k - 1]
 
 
+def widest_angle(spans: Array) -> float:
+    """Return the largest angle, in degrees, between any two orthonormal spans (m, p, r)."""
+    cosines = np.linalg.svd(transpose(spans)[:, None] @ spans, compute_uv=False)
+    return float(np.degrees(np.arccos(min(cosines.min(), 1.0))))
+
+
 def largest_angle(span: Array, directions: Array) -> Array:
     """Return how far, in degrees, orthonormal directions (batch, p, r) can lie from a span."""
     overlap = transpose(span) @ directions

@@ -47,7 +47,7 @@ class Share(Hypothesis):
     bias_correction: bool = True
     rows_have_terms: bool = True  # which a sandwich needs
 
-    topic = "the explained share"
+    topic = "the explained variance"
     can_be_high_dimensional = True
 
     @classmethod
@@ -83,7 +83,7 @@ class Share(Hypothesis):
     def sentences(self) -> tuple[str, str]:
         verb = "explains" if self.q == 1 else "explain"
         subject = f"The {leading_axes(self.q)}{self.setting.matrix} {verb}"
-        share = f"{100 * self.proportion:.12g}% of the variation"
+        share = f"{100 * self.proportion:.12g}% of the variance"
         null, other = _WORDS[str(self.alternative)]
         return f"{subject} {null} {share}.", f"{subject} {other} {share}."
 
@@ -143,9 +143,9 @@ class Share(Hypothesis):
                 z += shift
             if _rejects_by_correction(statistic, z, alpha) and _cut_is_close(fit, self.q):
                 yield (
-                    "The share is significantly small only after its bias correction. With "
-                    f"the {ordinal(self.q - 1)} and {ordinal(self.q)} eigenvalues this close, "
-                    "the correction can overshoot. Trust the rejection only if "
+                    "The share is significantly small only after its bias correction. With the "
+                    f"{ordinal(self.q - 1)} and {ordinal(self.q)} eigenvalues this close, "
+                    "correcting the explained variance can overshoot. Trust the rejection only if "
                     "bias_correction=False gives it too."
                 )
             if not shift + 1 < z < 3 * shift + 4:  # the bias that is left cannot matter
@@ -157,8 +157,8 @@ def note_close_cut(fits: Sequence[Fit], q: int) -> Iterator[str]:
     """Tell when the last eigenvalue kept is close to the first one left out."""
     if any(_cut_is_close(fit, q) for fit in fits):
         yield (
-            f"The {ordinal(q - 1)} and {ordinal(q)} eigenvalues are close, so the "
-            "bias of the share is hard to judge and the p-value is only approximate."
+            f"The {ordinal(q - 1)} and {ordinal(q)} eigenvalues are close, so the bias of the "
+            "explained variance is hard to judge, and the p-value is only approximate."
         )
 
 
@@ -166,9 +166,9 @@ def warn_of_split_tie(fits: Sequence[Fit], q: int) -> Iterator[str]:
     """Tell when the first q axes end within a long run of equal eigenvalues."""
     if any(fit.tested_n and _splits_a_tie(fit.tested.values[0], q, fit.tested_n) for fit in fits):
         yield (
-            f"n_components={q} cuts through eigenvalues that look equal, and the "
-            "share then comes out too large, even after the bias correction. Keep only "
-            "axes that stand out, as RankPCA(n_components='parallel') counts them."
+            f"n_components={q} cuts through eigenvalues that look equal, and the explained "
+            "variance then comes out too large, even after the bias correction. Keep only "
+            "components that stand out, as RankPCA(n_components='parallel') counts them."
         )
 
 

@@ -168,8 +168,8 @@ class SharePower(PowerModel):
 
     test: ShareStatistics
 
-    effect = "a difference in share of {:.3g}"
-    effect_label = "Difference between the true and the hypothesized share"
+    effect = "a difference of {:.3g} in the proportion of variance"
+    effect_label = "Difference between the true and the hypothesized proportion of variance"
 
     def noncentrality(self, groups: Sequence[Evidence]) -> Array:
         return self.test.wald_statistic(groups[0])

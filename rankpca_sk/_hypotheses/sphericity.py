@@ -50,7 +50,7 @@ class Sphericity(Hypothesis):
         axes = f"The {k} principal axes{matrix}"
         if q:
             axes = f"The {k - q} axes after the {leading_axes(q)}{matrix}"
-        return f"{axes} explain equal shares.", f"{axes} do not all explain equal shares."
+        return f"{axes} explain equal variance.", f"{axes} do not all explain equal variance."
 
     @property
     def statistics(self) -> "SphericityStatistics":

@@ -11,7 +11,7 @@ from .table import Table
 
 _ENOUGH_ROWS = 10
 _MOST_LOST = 0.2  # of the rows
-_MOST_NAMED = 4  # columns
+_LIST_WORDS = 7
 _BLOCK_ROWS = 1024
 
 
@@ -39,9 +39,9 @@ def about_seldom_seen(table: Table) -> Iterator[str]:
     seldom = seen < min(needed, n / 2)  # a table that is just small has a warning of its own
     if seldom.any():
         yield (
-            f"Too few values are observed in {table.columns.listed(seldom, _MOST_NAMED)}: as few "
-            f"as {seen.min():,} in {count(n, 'row')}. Loadings and confidence intervals may be "
-            "far off. Drop such columns."
+            f"Too few values are observed in {table.columns.brief(_LIST_WORDS).listed(seldom, 4)}: "
+            f"as few as {seen.min():,} in {count(n, 'row')}. Loadings and confidence intervals may "
+            "be far off. Drop such columns."
         )
     if p <= n:
         yield from _about_pairs(table, np.flatnonzero(~seldom & (seen < n)))
@@ -59,8 +59,8 @@ def _about_pairs(table: Table, candidates: Array) -> Iterator[str]:
         others = f", and likewise {count(int(n_others), 'other pair')}"
     yield (
         f"Too few rows have both {table.columns.listed(pair)}: {together.min():.0f} of "
-        f"{table.n_used:,}{others}. The data say little of their correlation, so axes and "
-        "confidence intervals may be far off. Drop one column of such a pair."
+        f"{table.n_used:,}{others}. Their correlation, and so the components, may be far off. Drop "
+        "one column of such a pair."
     )
 
 
@@ -97,7 +97,7 @@ def about_lost_rows(chosen: ChosenRows) -> Iterator[str]:
     places = [name for name, n_missing in by_argument.items() if n_missing >= notable]
     advice = "Supply the missing labels if you can."
     if len(worst):
-        places.append(table.columns.listed(worst, _MOST_NAMED))
+        places.append(table.columns.brief(_LIST_WORDS).listed(worst, 4))
         advice = "Drop such columns to keep the rows."
         if table.can_keep:
             advice = "Set nan_policy='keep' to use incomplete rows."

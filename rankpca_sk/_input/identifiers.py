@@ -36,7 +36,7 @@ def about_identifiers(table: Table) -> Iterator[str]:
     if not isinstance(labels, range):
         found += [j for j in whole.tolist() if _is_named_as_id(labels[j], values[:, j])]
     if found := sorted(set(found) - set(table.categorical)):
-        listed = table.columns.listed(found)
+        listed = table.columns.brief().listed(found)
         it = "it" if len(found) == 1 else "them"
         yield (
             f"X seems to have row numbers or identifiers in {listed}, and they are analysed as "

@@ -37,9 +37,9 @@ def about_imputed(table: Table) -> Iterator[str]:
     columns = _filled_columns(table)
     if columns:
         yield (
-            f"Missing values seem to be filled with the mean or median in "
-            f"{table.columns.listed(columns, 8)}. Imputing makes p-values and confidence intervals "
-            f"wrong. Leave them as NaN, and set nan_policy={table.advised_policy!r}."
+            "Missing values seem to be filled with the mean or median in "
+            f"{table.columns.brief().listed(columns)}. Imputing makes p-values and confidence "
+            f"intervals wrong. Leave them as NaN, and set nan_policy={table.advised_policy!r}."
         )
 
 

@@ -44,13 +44,13 @@ def check_as_in_fit(seen: Sequence[Any], columns: Columns) -> None:
     reordered = set(keys) == set(seen_keys)
     if isinstance(seen, range) and not reordered:
         return
-    difference = f"X has {_listed(labels)}, but fit saw {_listed(seen)}"
     if isinstance(seen, range) or (not reordered and (are_positions(keys) or are_positions(seen))):
-        warn([f"{difference}, so they go by position. If that is right, pass an array."])
+        difference = f"X has {_briefly(labels)}, but fit saw {_briefly(seen)}"
+        warn([f"{difference}, so they are taken by position. If that is right, pass an array."])
         return
     raise ValueError(
-        f"{difference}. Give X the same columns in the same order, or pass an array to match "
-        "them by position."
+        f"X has {_listed(labels)}, but fit saw {_listed(seen)}. Give X the same columns in the "
+        "same order, or pass an array to match them by position."
     )
 
 
@@ -92,7 +92,7 @@ def order_of_scores(labels: Sequence[Any], names: Sequence[str]) -> list[int]:
         return sorted(in_place, key=numbers.__getitem__)
     warn(
         [
-            f"The scores in {_listed(labels)} are taken by position, as the labels name no "
+            f"The scores in {_briefly(labels)} are taken by position, as the labels name no "
             "components. If that is right, pass an array."
         ]
     )
@@ -101,6 +101,10 @@ def order_of_scores(labels: Sequence[Any], names: Sequence[str]) -> list[int]:
 
 def _are_text(labels: Sequence[Any]) -> bool:
     return all(isinstance(label, str) for label in labels)
+
+
+def _briefly(labels: Sequence[Any]) -> str:
+    return Columns(labels).brief().listed(range(len(labels)))
 
 
 def _listed(labels: Sequence[Any]) -> str:

@@ -56,9 +56,10 @@ def about_missing_codes(table: Table) -> Iterator[str]:
             continue  # an outlier
         shown = f"{code:.0f}" if code.is_integer() and abs(code) < 1e15 else f"{code:.7g}"
         yield (
-            f"The value {shown} fills {count(cells, 'cell')} in {table.columns.listed(columns)}, "
-            "apart from all other values, and is analysed as a measurement. If it marks missing "
-            f"values, replace it with NaN and set nan_policy={table.advised_policy!r}."
+            f"The value {shown} fills {count(cells, 'cell')} in "
+            f"{table.columns.brief().listed(columns)}, apart from all other values, and is "
+            "analysed as a measurement. If it marks missing values, replace it with NaN and set "
+            f"nan_policy={table.advised_policy!r}."
         )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from .._linalg import Array
-from .._wording import count, join
+from .._wording import count, in_group, join, once_for_groups
 from .gaps import about_seldom_seen
 from .table import Table
 from .weights import about_dominant_weights, effective_size
@@ -11,9 +11,11 @@ from .weights import about_dominant_weights, effective_size
 
 def about_groups(groups: list[Table], names: tuple[str, ...]) -> Iterator[str]:
     """Warn of each group that its gaps or its weights leave with too little information."""
-    for g, group in enumerate(groups):
-        for warning in (*about_seldom_seen(group), *about_dominant_weights(group.row_weights)):
-            yield f"In group {names[g]}: {warning}" if names else warning
+    by_group = [
+        in_group(names, g, [*about_seldom_seen(group), *about_dominant_weights(group.row_weights)])
+        for g, group in enumerate(groups)
+    ]
+    return once_for_groups(names, by_group)
 
 
 def notes_on_rows(
@@ -28,7 +30,7 @@ def notes_on_rows(
         sizes = [_effective_rows(group) for group in groups]
         if names:
             sizes = [f"{size} in group {name}" for size, name in zip(sizes, names, strict=True)]
-        yield f"Effective sample size under the weights (Kish): {join(sizes)}."
+        yield f"Effective sample size under the weights (Kish): {join(sizes, 4)}."
     if n_weightless:
         yield f"Left out for a weight of 0: {count(n_weightless, 'row')}."
     if clusters:

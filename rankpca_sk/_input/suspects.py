@@ -26,7 +26,7 @@ def about_suspects(table: Table) -> tuple[str, ...]:
 def _about_categories(table: Table) -> Iterator[str]:
     if table.categorical:
         yield (
-            f"X has categories in {table.columns.listed(table.categorical)}, and their codes are "
-            "analysed as measurements. Drop them, or pass them as y or clusters. If the numbers "
-            "are real amounts, convert them to float."
+            f"X has categories in {table.columns.brief().listed(table.categorical)}, and their "
+            "codes are analysed as measurements. Drop them, or pass them as y or clusters. If the "
+            "numbers are real amounts, convert them to float."
         )

@@ -1,6 +1,7 @@
 """The conditions under which an answer may mislead, each with a way out that works here."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from sklearn.frozen import FrozenEstimator
@@ -28,12 +29,13 @@ from .._input.groups import GroupedTable
 from .._input.preprocessing import detect
 from .._input.table import Table
 from .._linalg import Array
-from .._wording import Remarks, count, join
+from .._wording import Remarks, count, in_group, join, once_for_groups
 
 MIN_ROWS_PER_COLUMN = 5
 _POWERLESS_ROWS_PER_COLUMN = 2
 WIDE_CONE = 10.0  # degrees
 _MANY_AXES = 30
+_SPAN_WORDS = 18  # for the cause of a smaller span
 _NOTICEABLE_ANGLE = 1.0  # degrees
 
 # It gives the options that help with few rows, or None if those keep the level anyway.
@@ -48,16 +50,18 @@ def about_fit(table: GroupedTable, fitted: FittedTable, ways: WaysWithFewRows) -
         _, spread = detect(table.whole, first.constant, first.rough_scales, setting.standardize)
         if spread:
             warnings.append(_about_scaling(spread))
-    for g, (group, fit) in enumerate(zip(table.groups, fitted.groups, strict=True)):
-        where = f"In group {table.names[g]}: " if table.names else ""
-        warnings += [where + message for message in _about_group(group, fit, setting, ways)]
+    by_group = [
+        in_group(table.names, g, _about_group(group, fit, setting, ways))
+        for g, (group, fit) in enumerate(zip(table.groups, fitted.groups, strict=True))
+    ]
+    warnings += once_for_groups(table.names, by_group)
     return Remarks(tuple(warnings), tuple(_notes(table, fitted)))
 
 
 def _about_group(table: Table, fit: Fit, setting: Setting, ways: WaysWithFewRows) -> Iterator[str]:
     is_tall = not setting.high_dimensional
     if is_tall and fit.k < len(setting.columns):
-        yield _smaller_span(fit.k, setting.columns, fit.why_fewer_axes(setting.columns))
+        yield _smaller_span(fit.k, setting.columns, fit.why_fewer_axes)
     yield from _about_preprocessing(table, fit)
     if is_tall and fit.n_rows < MIN_ROWS_PER_COLUMN * fit.k:
         yield from _about_few_rows(fit, ways())
@@ -65,9 +69,9 @@ def _about_group(table: Table, fit: Fit, setting: Setting, ways: WaysWithFewRows
         return
     if isinstance(fit.plugins.get("shape_estimator"), FrozenEstimator) and shape_misfits(fit.signs):
         yield (
-            "The frozen shape_estimator does not fit these rows, so p-values and intervals "
-            "may be far off. Check that it was fitted on the same columns, in the same "
-            "order and units, or pass it without FrozenEstimator so that it is fitted to X."
+            "The frozen shape_estimator does not fit these rows, so p-values and confidence "
+            "intervals may be far off. Check that it saw the same columns, order and units, or "
+            "pass it without FrozenEstimator."
         )
     if fit.minds_ties:
         yield from _about_lattice(table.rows)
@@ -78,10 +82,10 @@ def _about_few_rows(fit: Fit, ways: list[str] | None) -> Iterator[str]:
     if fit.n_rows < _POWERLESS_ROWS_PER_COLUMN * fit.k:
         regularized = [way for way in ways or [] if "RegularizedShape" in way]
         advice = ", or ".join(["For power, add rows or drop columns", *regularized])
-        yield f"{opening} a test has next to no power, and intervals may be off. {advice}."
+        yield f"{opening} a test has next to no power, and its results may be off. {advice}."
     elif ways is not None:
         advice = ", or ".join(["Add rows or drop columns", *ways])
-        yield f"{opening} large-sample p-values and intervals may be off. {advice}."
+        yield f"{opening} large-sample p-values and confidence intervals may be off. {advice}."
 
 
 def _notes(table: GroupedTable, fitted: FittedTable) -> Iterator[str]:
@@ -89,7 +93,7 @@ def _notes(table: GroupedTable, fitted: FittedTable) -> Iterator[str]:
         yield f"Left out for missing values: {count(table.n_omitted, 'row')}."
     yield from table.notes
     if central := sum(fit.n_rows - fit.n_used for fit in fitted.groups):
-        yield f"Left out for lying at the centre, without a sign: {count(central, 'row')}."
+        yield f"Left out for lying at the centre, with no direction: {count(central, 'row')}."
     yield from fitted.remarks.notes
     if not fitted.setting.standardize:
         yield from _about_units(fitted.groups[0], fitted.setting.columns)
@@ -98,13 +102,16 @@ def _notes(table: GroupedTable, fitted: FittedTable) -> Iterator[str]:
 def about_span(coordinates: WorkingCoordinates, columns: Columns) -> Iterator[str]:
     """Tell of constant and dependent columns."""
     if coordinates.k < len(columns):
-        yield _smaller_span(coordinates.k, columns, describe_span(coordinates, columns))
+        yield _smaller_span(coordinates.k, columns, partial(describe_span, coordinates))
 
 
-def _smaller_span(k: int, columns: Columns, cause: str) -> str:
+def _smaller_span(k: int, columns: Columns, describe: Callable[[Columns], str]) -> str:
+    cause = describe(columns.brief(_SPAN_WORDS - 3))
+    if len(cause.split()) > _SPAN_WORDS:  # constant and dependent columns must share the room
+        cause = describe(columns.brief(6))
     return (
-        f"The {len(columns)} columns span only {k} dimensions: {cause}. The fit is done in that "
-        "span, as PCA would. Drop such columns if that is not what you meant."
+        f"The {len(columns)} columns span only {k} dimensions: {cause}. The fit uses that span. "
+        "If unintended, drop such columns."
     )
 
 
@@ -122,8 +129,9 @@ def _about_preprocessing(table: Table, fit: Fit) -> Iterator[str]:
 
 def _about_scaling(spread: str) -> str:
     return (
-        f"The columns were already scaled to {spread}. Scales estimated from the same rows "
-        "make p-values and intervals wrong. Set standardize=True, which allows for them."
+        f"The columns were already scaled to {spread}. Scales estimated from the same rows make "
+        "p-values and confidence intervals wrong. Set standardize=True, which allows for them; in "
+        "a pipeline, keep the scaler too."
     )
 
 
@@ -138,8 +146,9 @@ def _about_lattice(X: Array) -> Iterator[str]:
         if twins >= 2:
             yield (
                 f"The columns take so few values that a typical row occurs {1 + twins:,.0f} times. "
-                "Ranks are then unstable, and intervals, shares and standardized tests may be "
-                "off. Such data have no heavy tails: compare with PseudoGaussianTest."
+                "Ranks are then unstable, so confidence intervals, explained variance and "
+                "standardized tests may be off. Compare with PseudoGaussianTest, which uses no "
+                "ranks."
             )
 
 
@@ -153,7 +162,7 @@ def _about_units(fit: Fit, columns: Columns) -> Iterator[str]:
         if ratio >= 5:
             yield (
                 f"The first axis is nearly all {columns.listed([int(first.argmax())])}, which "
-                f"spreads {ratio:.3g} times as widely as any other. If that is only for its "
+                f"spreads {ratio:.3g} times as widely as any other. If that is only because of its "
                 "units, set standardize=True."
             )
 
@@ -165,11 +174,10 @@ def about_dependence(calibration: Calibration) -> Remarks:
         return Remarks()
     names = "'jackknife'" if calibration.refits else "'jackknife' or 'asymptotic'"
     message = (
-        f"Neighbouring rows are alike (the variance is at least {max(effects):.1f} times that "
-        "of independent rows), so p-values are likely too small, and intervals too narrow. "
-        "If several rows belong to one subject or site, pass its label to fit as clusters. If "
-        "they are in time order, use calibration='block-jackknife'. If they are independent "
-        f"and were only sorted, say so with calibration={names}."
+        f"Neighbouring rows are alike (the variance is at least {max(effects):.1f} times that of "
+        "independent rows), so p-values and confidence intervals are likely too small. For "
+        "repeated measurements, pass clusters to fit. For a time series, use "
+        f"calibration='block-jackknife'. For merely sorted rows, set calibration={names}."
     )
     return Remarks((message,))
 
@@ -180,9 +188,9 @@ def about_memory(calibration: Calibration) -> Remarks:
     if not any(map(has_long_memory, calibration.fitted.groups, calibration.folds.of_rows)):
         return Remarks()
     message = (
-        "The time series remembers its past for as long as a block lasts, as a trend or a random "
-        "walk does. P-values are then too small, and confidence intervals too narrow. Analyse "
-        "the differences between consecutive rows, or remove the trend."
+        "The time series has long memory, as with a trend or a random walk, so the jackknife's "
+        "blocks are not independent. P-values are then too small, and confidence intervals too "
+        "narrow. Analyse the differences between consecutive rows, or remove the trend."
     )
     return Remarks((message,))
 
@@ -198,23 +206,41 @@ def about_ellipticity(
     size, width = ("small", "narrow") if ratio > 1 else ("large", "wide")
     message = (
         f"The data do not look elliptical: variance_ratio is {ratio:.2f}, not 1, so p-values are "
-        f"likely too {size}, and intervals too {width}. Use calibration='jackknife', which takes "
-        "the variance from the rows."
+        f"likely too {size}, and confidence intervals too {width}. Use calibration='jackknife', "
+        "which suits any distribution."
     )
     if has_sandwich and not fitted.setting.standardize:
         message += " So does calibration='sandwich', at less cost."
     return Remarks((message,)) if ratio > 1 else Remarks(notes=(message,))
 
 
-def about_gaps(gaps: Array, components: Iterable[int]) -> Iterator[str]:
-    """Tell which of these axes are too close to a neighbour, given the gaps in errors."""
+def close_to_a_neighbour(gaps: Array, components: Iterable[int]) -> list[int]:
+    """Return which of these axes are nearly tied with another, given the gaps in errors."""
     around = np.concatenate([[np.inf], gaps, [np.inf]])
-    if close := [j for j in components if min(around[j], around[j + 1]) < CLEAR_GAP]:
-        yield (
-            f"{_components(close)} too close to a neighbour (eigenvalues under {CLEAR_GAP} "
-            "standard errors apart) for loading intervals to mean much. Read such neighbours "
-            f"together, as in a biplot, or {'keep fewer components' if close[0] else 'add rows'}."
-        )
+    return [j for j in components if min(around[j], around[j + 1]) < CLEAR_GAP]
+
+
+def about_weak_axes(close: Sequence[int], cones: Mapping[int, float]) -> Iterator[str]:
+    """Tell, in one warning, of axes that are nearly tied and of those whose loadings shrink."""
+    vague = [j for j, cone in cones.items() if cone > WIDE_CONE]
+    if not vague:
+        if close:
+            advice = "keep fewer components" if close[0] else "add rows"
+            yield (
+                f"{_components(close).capitalize()} too close to a neighbour (eigenvalues under "
+                f"{CLEAR_GAP} standard errors apart) for the loadings' confidence intervals to "
+                f"mean much. Interpret such neighbours together, as in a biplot, or {advice}."
+            )
+        return
+    seen = f"{_components(vague)} poorly determined"
+    if list(close) == vague:
+        seen = f"{_components(close)} too close to a neighbour, and poorly determined"
+    elif close:
+        seen = f"{_components(close)} too close to a neighbour, and {seen}"
+    yield (
+        f"{seen.capitalize()} (up to {max(cones.values()):.0f}° off). Large loadings then shrink, "
+        "and their confidence intervals can miss. Interpret only their pattern, or add rows."
+    )
 
 
 def loadings_can_shrink(fitted: FittedTable) -> bool:
@@ -224,28 +250,18 @@ def loadings_can_shrink(fitted: FittedTable) -> bool:
 
 def about_ordinary_pca(fit: Fit, errors: Errors, level: float) -> Iterator[str]:
     """Tell when ordinary PCA's first axis lies outside the confidence cone of this fit's."""
-    if fit.ordinary_axis is None:
+    if (fit.signs is not None and not fit.signs.uses_ranks) or fit.ordinary_axis is None:
         return
     first = slice(0, 1)
     angle = largest_angle(errors.axes(first)[None], fit.ordinary_axis[None, :, None])[0]
     if angle > max(errors.cone(first, level), _NOTICEABLE_ANGLE):
         yield (
-            f"Ordinary PCA's first axis is {angle:.0f}° from this one, more than its uncertainty "
-            "explains. Extreme rows pull that axis, and count for less here. To study it "
+            f"Ordinary PCA's first axis is {angle:.0f}° from the one estimated here, outside its "
+            "confidence region. Extreme rows pull that axis, and count for less here. To study it "
             "instead, set scatter='covariance'."
         )
 
 
-def about_cones(cones: dict[int, float]) -> Iterator[str]:
-    """Tell which axes are so poorly determined that their loadings come out too small."""
-    if wide := {j: cone for j, cone in cones.items() if cone > WIDE_CONE}:
-        yield (
-            f"{_components(list(wide))} poorly determined, with a cone of up to "
-            f"{max(wide.values()):.0f}°. Large loadings then shrink toward 0, and their intervals "
-            "can miss. Read the pattern of the loadings and not their size, or add rows."
-        )
-
-
 def _components(indices: Sequence[int]) -> str:
-    listed = join(map(str, indices))
-    return f"Component {listed} is" if len(indices) == 1 else f"Components {listed} are"
+    listed = join(map(str, indices), 3)
+    return f"component {listed} is" if len(indices) == 1 else f"components {listed} are"

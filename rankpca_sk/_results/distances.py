@@ -10,7 +10,7 @@ from .._linalg import Array
 
 @dataclass(frozen=True, eq=False)
 class RowDistances:
-    """How far each row lies from the centre along the axes kept, and how far off them.
+    """Each row's distances along and off the components kept, for outlier detection.
 
     Under ``nan_policy="omit"``, a row with a missing value has NaN, and is not flagged.
     Under ``"keep"``, that holds only for a row with fewer than two observed cells.
@@ -18,9 +18,9 @@ class RowDistances:
     Attributes
     ----------
     score : ndarray of shape (n_samples,)
-        The length of the row's scores, each in its own standard deviations.
+        The Mahalanobis distance of the row's scores on the components kept.
     orthogonal : ndarray of shape (n_samples,)
-        The length of what the axes leave of the row.
+        The row's distance from its reconstruction by those components.
     score_cutoff : float
         The score distance that ordinary rows seldom pass.
     orthogonal_cutoff : float

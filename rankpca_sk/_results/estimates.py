@@ -15,30 +15,35 @@ from .._hypotheses.common_axis import CommonAxis
 from .._hypotheses.common_share import CommonShare
 from .._hypotheses.limits import CLEAR_GAP
 from .._hypotheses.share import Share
+from .._hypotheses.sphericity import Sphericity
 from .._input.columns import Columns
 from .._linalg import Array, align, transpose
-from .._wording import leading_axes
-from .cautions import about_cones, loadings_can_shrink
+from .._wording import leading_axes, name_groups
+from .cautions import about_ordinary_pca, about_weak_axes, loadings_can_shrink
 from .interval import GROUP, ConfidenceInterval
 
 _TIE_WITHIN = "Axes within the span are nearly tied, so their own loadings mean little."
-_TURNED = "Each group's axes are turned within their span to face the pooled ones."
-_OWN_AXIS = "The test's own axis is shown. The intervals lie around RankPCA's more precise one."
+_TURNED = "Each group's axes are rotated within their span to match the pooled ones."
+_NOT_RESAMPLED = "Only the p-value is from the bootstrap. The confidence intervals are asymptotic."
 
 
 def intervals_of(
     hypothesis: Hypothesis, calibration: Calibration, level: float
 ) -> list[ConfidenceInterval]:
     """Return the intervals for a summary. A hypothesis not known here shows its bare estimate."""
+    if isinstance(hypothesis, Sphericity):
+        return [_eigenvalue_ratio(hypothesis, calibration, level)]
     if calibration.resamples:  # thirty more bootstraps are too dear for a summary
         asymptotic = Asymptotic(calibration.fitted, calibration.options)
         intervals = intervals_of(hypothesis, asymptotic, level)
-        note = "Only the p-value is from the bootstrap. The intervals here are asymptotic."
-        return [replace(first, notes=(note, *first.notes)) for first in intervals[:1]] + intervals[
-            1:
-        ]
+        if intervals:
+            intervals[0] = replace(intervals[0], notes=(_NOT_RESAMPLED, *intervals[0].notes))
+        return intervals
     if isinstance(hypothesis, Axis):
-        return [find(hypothesis, calibration, level) for find in (angle_interval, axis_loadings)]
+        angle = angle_interval(hypothesis, calibration, level)
+        loadings = axis_loadings(hypothesis, calibration, level)
+        # The angle's warning of a tie already says that no interval means much.
+        return [angle, replace(loadings, warnings=()) if angle.warnings else loadings]
     if isinstance(hypothesis, CommonAxis):
         return [group_loadings(hypothesis, calibration, level)]
     if isinstance(hypothesis, CommonShare):
@@ -50,6 +55,17 @@ def intervals_of(
     return []
 
 
+def _eigenvalue_ratio(
+    sphericity: Sphericity, calibration: Calibration, level: float
+) -> ConfidenceInterval:
+    """Return the largest over the smallest of the eigenvalues compared. No ends are known."""
+    values = calibration.fitted.groups[0].spectrum.values[0]
+    description = "Largest over smallest of these eigenvalues"
+    return ConfidenceInterval(
+        np.nan, np.nan, float(values[sphericity.q] / values[-1]), level, description
+    )
+
+
 def loading_intervals(
     estimate: Array,
     errors: Sequence[tuple[Errors, int]],
@@ -58,18 +74,12 @@ def loading_intervals(
     labels: Sequence[str],
 ) -> ConfidenceInterval:
     """Return intervals for the rows of ``estimate`` (m, p), each of some sample's axis j."""
-    low, high = np.empty((2, *estimate.shape))
+    half = np.empty(estimate.shape)
     for i, (sample, j) in enumerate(errors):
-        # The interval goes around the most precise estimate, which a test may not report.
-        axis, half = (
-            sample.axes(slice(j, j + 1))[:, 0],
-            sample.half_width(level) * sample.loadings(j),
-        )
-        axis = -axis if axis @ estimate[i] < 0 else axis
-        low[i], high[i] = np.minimum(axis - half, estimate[i]), np.maximum(axis + half, estimate[i])
+        half[i] = sample.half_width(level) * sample.loadings(j)
     return ConfidenceInterval(
-        low=low.clip(-1),
-        high=high.clip(max=1),
+        low=(estimate - half).clip(-1),
+        high=(estimate + half).clip(max=1),
         estimate=estimate.copy(),
         confidence_level=level,
         description="Loadings",
@@ -83,28 +93,33 @@ def angle_interval(axis: Axis, calibration: Calibration, level: float) -> Confid
     # The true axes lie in a cone around the estimate, so by the triangle inequality their
     # angle to the directions is the estimate's, give or take the cone's.
     errors = calibration.errors(energy=axis.statistics.energy)
-    centre, radius = axis.angle(errors.axes(axis.places)), errors.cone(axis.places, level)
-    estimate = axis.angle(calibration.axes(axis.places)[0])
-    low, high = max(min(centre - radius, estimate), 0.0), min(max(centre + radius, estimate), 90.0)
-    what = "axis" if axis.r == 1 else "span"
+    angle, radius = axis.angle(errors.axes(axis.places)), errors.cone(axis.places, level)
+    what, warnings, notes = "axis" if axis.r == 1 else "span", [], []
+    if _is_tied(errors, axis.boundaries()):
+        warnings.append(_about_tie(what, ", or test a span that holds both"))
+    if axis.places == slice(0, 1):
+        notes += about_ordinary_pca(calibration.fitted.groups[0], errors, level)
     return ConfidenceInterval(
-        low,
-        high,
-        estimate,
+        max(angle - radius, 0.0),
+        min(angle + radius, 90.0),
+        angle,
         level,
         f"Angle to the given {what}",
-        warnings=_about_tie(errors, axis.boundaries(), what, ", or test a span that holds both"),
+        warnings=tuple(warnings),
+        notes=tuple(notes),
         unit="degrees",
     )
 
 
-def _about_tie(errors: Errors, edges: Sequence[int], what: str, way: str = "") -> tuple[str, ...]:
-    """Tell of a tie across the edge of what is tested. One inside a span does no harm."""
-    if (errors.gaps()[list(edges)] >= CLEAR_GAP).all():
-        return ()
+def _is_tied(errors: Errors, edges: Sequence[int]) -> bool:
+    """Tell whether there is a tie across the edge of what is tested. One inside does no harm."""
+    return not (errors.gaps()[list(edges)] >= CLEAR_GAP).all()
+
+
+def _about_tie(what: str, way: str = "") -> str:
     return (
         f"The {what} is too close to a neighbour (eigenvalues under {CLEAR_GAP} standard errors "
-        f"apart) for the intervals to mean much. Add rows{way}.",
+        f"apart) for the confidence intervals to mean much. Add rows{way}."
     )
 
 
@@ -113,7 +128,7 @@ def axis_loadings(axis: Axis, calibration: Calibration, level: float) -> Confide
     errors = calibration.errors(energy=axis.statistics.energy)
     components = range(axis.places.start, axis.places.stop)
     interval = _tested_loadings(
-        np.atleast_2d(calibration.estimate(axis)),
+        np.atleast_2d(axis.facing(errors.axes(axis.places).T)),
         [(errors, j) for j in components],
         calibration,
         level,
@@ -131,19 +146,17 @@ def group_loadings(
     groups, pooled = common.setting.groups, np.asarray(calibration.estimate(common))
     errors = [calibration.errors(g) for g in range(len(groups))]
     if common.r == 1:
-        axes = np.concatenate(calibration.axes(common.places), axis=1).T
+        axes = np.concatenate([of_group.axes(common.places) for of_group in errors], axis=1).T
         axes *= np.where(axes @ pooled < 0, -1.0, 1.0)[:, None]
         pairs = [(of_group, common.component) for of_group in errors]
         labels = [GROUP + name for name in common.setting.plain_groups]
         interval, what = _tested_loadings(axes, pairs, calibration, level, labels), "axis"
     else:
         interval, what = _turned_loadings(common, pooled, errors, calibration, level), "subspace"
-    ties = [
-        tie
-        for name, of_group in zip(groups, errors, strict=True)
-        for tie in _about_tie(of_group, common.boundaries(), f"{what} of group {name}")
-    ]
-    return replace(interval, warnings=(*ties, *interval.warnings))
+    tied = [name for g, name in enumerate(groups) if _is_tied(errors[g], common.boundaries())]
+    if tied:  # which already says that the intervals mean little
+        return replace(interval, warnings=(_about_tie(f"{what} of {name_groups(tied)}"),))
+    return interval
 
 
 def _turned_loadings(
@@ -165,7 +178,7 @@ def _turned_loadings(
     components, cautions = range(places.start, places.stop), []
     if loadings_can_shrink(calibration.fitted):
         cone = max(of_group.cone(places, level) for of_group in errors)
-        cautions = list(about_cones(dict.fromkeys(components, cone)))
+        cautions = list(about_weak_axes([], dict.fromkeys(components, cone)))
     estimate, margin = np.concatenate(estimates), np.concatenate(margins)
     return ConfidenceInterval(
         low=(estimate - margin).clip(-1),
@@ -191,25 +204,22 @@ def _tested_loadings(
     level: float,
     labels: Sequence[str],
 ) -> ConfidenceInterval:
-    """Return :func:`loading_intervals` for the axes that a statistic saw, with their remarks."""
+    """Return :func:`loading_intervals` for the axes that a test is about, with their warning."""
     interval = loading_intervals(
         estimate, errors, level, calibration.fitted.setting.columns, labels
     )
-    precise = np.array([sample.axes(slice(j, j + 1))[:, 0] for sample, j in errors])
-    if not np.allclose(np.abs(precise), np.abs(estimate), rtol=0, atol=5e-4):
-        interval = replace(interval, notes=(_OWN_AXIS,))
     if not loadings_can_shrink(calibration.fitted):
         return interval
     cones: dict[int, float] = {}
     for sample, j in errors:
         cones[j] = max(cones.get(j, 0.0), sample.cone(slice(j, j + 1), level))
-    return replace(interval, warnings=tuple(about_cones(cones)))
+    return replace(interval, warnings=tuple(about_weak_axes([], cones)))
 
 
 def share_interval(share: Share, calibration: Calibration, level: float) -> ConfidenceInterval:
     """Return the interval for one sample's share."""
     bounds = calibration.share_interval(share, level)
-    description = f"Share of the {leading_axes(share.q)}{share.setting.matrix}"
+    description = f"Explained variance of the {leading_axes(share.q)}{share.setting.matrix}"
     return ConfidenceInterval(
         *bounds[:3], level, description, warnings=bounds.warnings, unit="share"
     )
@@ -223,6 +233,6 @@ def group_shares(common: CommonShare, calibration: Calibration, level: float) ->
         odds, error = errors.log_odds(common.q, common.bias_correction)
         ends.append([*errors.share_ends(odds, error, level), expit(odds)])
     low, high, estimate = np.array(ends).T.clip(setting.least_share(common.q))
-    description = f"Share of the {leading_axes(common.q)}{setting.matrix}"
+    description = f"Explained variance of the {leading_axes(common.q)}{setting.matrix}"
     labels = setting.plain_groups
     return ConfidenceInterval(low, high, estimate, level, description, labels=labels, unit="share")

@@ -9,7 +9,7 @@ from .._hypotheses.common_axis import CommonAxis
 from .._hypotheses.comparison import Comparison
 from .._hypotheses.holm import Adjusted
 from .._hypotheses.limits import CLEAR_GAP, Statistic
-from .._wording import join
+from .._wording import name_groups
 
 _NOISY = 3.0  # times the variance of a quiet group
 _STRICTER = 10.0  # the quiet groups are picked by the data and tested second, so they need more
@@ -39,9 +39,9 @@ def _about_tied_edge(
     tied = [names[g] for g in groups if jackknife.gaps(g)[common.boundaries()].min() < CLEAR_GAP]
     if tied:
         yield (
-            f"In {_groups(tied)}, a compared eigenvalue is under {CLEAR_GAP} standard errors from "
-            "one that is left out, so this test rejects too often. Choose n_components so that "
-            "the subspace holds both, or add rows."
+            f"In {name_groups(tied)}, a compared eigenvalue is under {CLEAR_GAP} standard errors "
+            "from one that is left out, so the type I error rate is too high. Choose n_components "
+            "so that the subspace holds both, or add rows."
         )
 
 
@@ -65,10 +65,7 @@ def _about_hidden_difference(
     if pvalue <= alpha / _STRICTER:
         noisy = [names[g] for g in np.flatnonzero(is_noisy)]
         yield (
-            f"The noise in {_groups(noisy)} hides a difference between the other groups, which "
-            f"alone give p = {pvalue:.2g}. Use compare_pairs(), which tests every two groups apart."
+            f"The noise in {name_groups(noisy)} hides a difference between the other groups, which "
+            f"alone give p = {pvalue:.2g}. Use compare_pairs(), which tests each pair of groups "
+            "separately."
         )
-
-
-def _groups(names: list[str]) -> str:
-    return f"group {names[0]}" if len(names) == 1 else f"groups {join(names, 4)}"

@@ -19,7 +19,7 @@ _UNITS = {"share": (100, "%"), "degrees": (1, "°")}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConfidenceInterval:
-    """A two-sided interval, or one for each group or loading. It prints as a table.
+    """A two-sided confidence interval, or one for each group or loading. It prints as a table.
 
     Attributes
     ----------
@@ -30,7 +30,7 @@ class ConfidenceInterval:
     estimate : float or ndarray of shape (n_groups,) or (n_components, n_features)
         The estimates.
     confidence_level : float
-        The coverage of each interval on its own.
+        The confidence level of each interval on its own.
     description : str
         What was estimated.
     feature_names : tuple of str
@@ -43,7 +43,8 @@ class ConfidenceInterval:
         What stands along the first axis of the arrays: components, groups, or each group's
         components in turn.
     unit : {"", "share", "degrees"}
-        A share lies between 0 and 1, and prints as a percentage.
+        ``"share"`` is a proportion of variance. It lies between 0 and 1, and prints as a
+        percentage.
 
     See Also
     --------
@@ -130,7 +131,9 @@ def split_labels(labels: Sequence[str]) -> tuple[list[str], list[int]]:
 def sentence(interval: ConfidenceInterval) -> str:
     """Return a single interval in one line."""
     ((estimate, ends),) = cells(interval.estimate, interval.low, interval.high, interval.unit)
-    return f"{interval.description}: {estimate} ({level_of(interval)} interval {ends})"
+    if np.isnan(interval.low):
+        return f"{interval.description}: {estimate}"
+    return f"{interval.description}: {estimate} ({level_of(interval)} confidence interval {ends})"
 
 
 def cells(
@@ -157,7 +160,8 @@ def grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:
         return _loadings_grid(interval)
     pairs = cells(interval.estimate, interval.low, interval.high, interval.unit)
     rows: list[Row] = [(label, *pair) for label, pair in zip(interval.labels, pairs, strict=True)]
-    return interval.description, rows, ("Group", "Estimate", f"{level_of(interval)} interval")
+    header = ("Group", "Estimate", f"{level_of(interval)} confidence interval")
+    return interval.description, rows, header
 
 
 def _loadings_grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:

@@ -18,12 +18,12 @@ from .._input.arguments import check_fraction
 from .._linalg import Array
 from .._wording import Remarks, warn
 from .cautions import (
-    about_cones,
     about_dependence,
     about_ellipticity,
-    about_gaps,
     about_memory,
     about_ordinary_pca,
+    about_weak_axes,
+    close_to_a_neighbour,
     loadings_can_shrink,
 )
 from .estimates import loading_intervals
@@ -114,9 +114,10 @@ class FittedPCA(FittedModel):
         level = check_fraction("confidence_level", confidence_level)
         errors = self.calibration.errors()
         cautions = [*self.calibration.cautions(None, 1 - level)]
-        cautions += about_gaps(errors.gaps(), components)
+        cones = {}
         if loadings_can_shrink(self.fitted):
-            cautions += about_cones({j: errors.cone(slice(j, j + 1), level) for j in components})
+            cones = {j: errors.cone(slice(j, j + 1), level) for j in components}
+        cautions += about_weak_axes(close_to_a_neighbour(errors.gaps(), components), cones)
         notes = about_ordinary_pca(self.fitted.groups[0], errors, level) if 0 in components else ()
         new = self.interval_remarks + Remarks(tuple(cautions), tuple(notes))
         warn(new.warnings)

@@ -21,7 +21,8 @@ class PCATestResult(Findings):
     Attributes
     ----------
     statistic : float
-        A χ² statistic, or z for a share. Under the jackknife, F or t.
+        A χ² statistic, or z for the explained variance. Under the jackknife the test is a Wald
+        test, and the statistic is F or t.
     pvalue : float
         The p-value, with the order check or bias correction if the test has one.
     df : int, float or None
@@ -30,14 +31,14 @@ class PCATestResult(Findings):
         The value of ``statistic`` at which rejection starts; the upper one for a
         two-sided test. The order check can reject without it.
     alpha : float
-        The level.
+        The significance level: the type I error rate that is allowed.
     reject : bool
         Whether ``pvalue <= alpha``.
     estimate : float or ndarray of shape (n_features,), (r, n_features) or (n_groups,)
-        The estimated axis or axes; the share or each group's, less its bias; or for
-        sphericity, the largest over the smallest of the eigenvalues compared.
+        The estimated axis or axes; the proportion of variance or each group's, corrected for
+        its bias; or for sphericity, the largest over the smallest of the eigenvalues compared.
     n_samples : int
-        The rows used. A row at the very centre has no sign and does not count.
+        The rows used. A row at the very centre has no direction, and does not count.
     method : str
         The test, in words.
     calibration : str
@@ -48,11 +49,11 @@ class PCATestResult(Findings):
         A sentence.
     diagnostics : mapping
         By key or by attribute: ``noncentrality``, ``efficacy``, ``cross_information``,
-        ``relative_efficiency``, ``detectable_effect``, ``eigengap`` and
-        ``variance_ratio``. An axis adds ``angle``, ``direction_pvalue``,
-        ``order_pvalue`` and ``position``; a share adds ``null_shift``; the bootstrap
-        adds ``n_failed_resamples``, and the jackknife that and ``design_effect``. One
-        that has no meaning for the test is None.
+        ``relative_efficiency``, ``detectable_effect``, ``eigengap`` and ``variance_ratio``. An
+        axis adds ``angle``, ``direction_pvalue``, ``order_pvalue`` and ``position``; a test of
+        the explained variance adds ``null_shift``; the bootstrap adds ``n_failed_resamples``,
+        and the jackknife that and ``design_effect``. One that has no meaning for the test is
+        None.
     n_omitted : int
         The rows left out for missing values.
     notes : tuple of str
@@ -65,6 +66,18 @@ class PCATestResult(Findings):
     See Also
     --------
     ConfidenceInterval : How large the effect may be.
+
+    Notes
+    -----
+    A rank test starts from Tyler's shape, a robust covariance matrix that uses only each row's
+    direction from the centre. One more step, with the ranks of the rows' Mahalanobis distances,
+    makes it more precise. Summaries, confidence intervals and figures all show this one-step
+    estimate, as :class:`RankPCA` does.
+
+    Without ``standardize=True``, some attributes hold the starting estimate instead: a test's
+    ``shape_``, ``components_`` and ``explained_variance_ratio_``, and except under the jackknife,
+    the diagnostics ``angle`` and ``eigengap``, and ``estimate`` for one sample's axis or
+    sphericity. For elliptical data the two estimate the same thing, and differ by sampling error.
 
     Examples
     --------
@@ -90,9 +103,9 @@ class PCATestResult(Findings):
         Parameters
         ----------
         effect : float
-            For an axis, an angle in degrees toward the axis hardest to tell apart. For a
-            share, a difference in proportion in the direction of the alternative. For
-            sphericity, the fraction by which one eigenvalue exceeds the others.
+            For an axis, an angle in degrees toward the axis hardest to tell apart. For the
+            explained variance, a difference in proportion in the direction of the alternative.
+            For sphericity, the fraction by which one eigenvalue exceeds the others.
         n_samples : int, default=None
             The number of rows; by default, that of this test.
 

@@ -20,7 +20,7 @@ from .._hypotheses.limits import CLEAR_GAP
 from .._input.arguments import check_fraction
 from .._linalg import Array, transpose
 from .._wording import Remarks, join, warn
-from .cautions import about_gaps
+from .cautions import about_weak_axes, close_to_a_neighbour
 from .interval import ConfidenceInterval
 from .models import FittedPCA
 
@@ -138,7 +138,7 @@ class FittedRotation:
         yield from calibration.cautions(None, 1 - level)
         gaps = calibration.errors().gaps()
         if self.rotation.name is None:
-            yield from about_gaps(gaps, range(q))
+            yield from about_weak_axes(close_to_a_neighbour(gaps, range(q)), {})
         elif q <= len(gaps) and gaps[q - 1] < CLEAR_GAP:  # ties among those kept do no harm
             yield (
                 "The last component kept is too close to the first one left out (eigenvalues "

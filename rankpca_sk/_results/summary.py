@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._calibration.power_curve import DETECTABLE_POWER
+from .._hypotheses.directions import widest_angle
 from .._hypotheses.limits import CLEAR_GAP
 from .._hypotheses.sphericity import Sphericity
-from .._linalg import Array
+from .._linalg import Array, transpose
 from .diagnostics import Diagnostics
 from .interval import grid, sentence
 from .render import (
@@ -26,17 +27,22 @@ from .render import (
 _MOST_NUMBERS = 15
 _MEANINGS = {
     "unadjusted_pvalue": "of the pair alone, before Holm's correction",
-    "direction_pvalue": "for being an axis at all",
+    "direction_pvalue": "for being a principal axis at all",
     "order_pvalue": "for being in the right place among the axes",
-    "eigengap": f"to the next eigenvalue, in errors; under {CLEAR_GAP} is a tie",
-    "variance_ratio": "near 1 if the data are elliptical",
-    "design_effect": "the variance over that of independent elliptical rows",
+    "eigengap": f"to the next eigenvalue in standard errors; tied under {CLEAR_GAP}",
+    "variance_ratio": "near 1 if the distribution is elliptical",
+    "design_effect": "the variance over that for independent elliptical rows",
     "n_failed_resamples": "refits that failed, and were left out",
-    "null_shift": "the statistic's mean under the null, from the bias",
+    "null_shift": "the statistic's mean under the null, due to bias",
     "noncentrality": "the size of the estimated departure from the null",
     "relative_efficiency": "rows that the classical test needs for each row here",
-    "efficacy": "what a row is worth; at best 1 for normal data",
-    "cross_information": "how well the score suits the tails",
+    "efficacy": "information per row; at best 1 for normal data",
+    "cross_information": "how well the score function suits the tails",
+}
+_SCATTERS = {
+    "signed-rank": "signed-rank (a robust covariance matrix, from directions and ranks)",
+    "pairwise": "pairwise (a robust covariance matrix of the differences between rows)",
+    "covariance": "covariance (as in ordinary PCA)",
 }
 _SILENT_AT_ZERO = ("n_failed_resamples", "null_shift")
 
@@ -103,6 +109,8 @@ def _answer(result: Findings) -> Iterator[Row]:
     if estimate := _estimate(result):
         yield "Estimate", estimate
     yield "Rows", format_number(result.n_samples)
+    if result.scatter:
+        yield "Scatter matrix", _SCATTERS[result.scatter]
     if diagnostics._curve is not None:
         effect, power = diagnostics["detectable_effect"], f"{DETECTABLE_POWER:.0%} power"
         if effect is None:
@@ -123,11 +131,12 @@ def _estimate(result: Findings) -> str:
         return sentence(intervals[0])
     if intervals and "angle" in result.diagnostics:
         what = "axes" if np.ndim(result.estimate) == 1 else "subspaces"
-        return f"Widest angle between the groups' {what}: {result.diagnostics['angle']:.3g}°"
+        axes = np.reshape(intervals[0].estimate, (-1, *np.atleast_2d(result.estimate).shape))
+        return f"Largest angle between the groups' {what}: {widest_angle(transpose(axes)):.3g}°"
     if intervals or math.isnan(numbers[0]):
         return ""
-    if Sphericity.topic in result.method:
-        return f"The largest of these shares is {numbers[0]:.4g} times the smallest."
+    if Sphericity.topic in result.method:  # an older release stored no more than this number
+        return f"The largest of these eigenvalues is {numbers[0]:.4g} times the smallest."
     words = [f"{x:.4g}" for x in numbers[:_MOST_NUMBERS]]
     return ", ".join(words if len(words) == len(numbers) else [*words, "…"])
 

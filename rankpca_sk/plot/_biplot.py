@@ -29,24 +29,24 @@ _MARKERS = "os^Dv"
 class BiplotDisplay(Display):
     """The rows' scores on two axes, with an arrow for each column's loadings.
 
-    The cross at an arrow's tip spans the intervals of its two loadings. Distances between
-    points are those between the rows, projected on the plane. A few far rows are counted
-    and left out of view, so that they do not squeeze the others.
+    The cross at an arrow's tip spans the confidence intervals of its two loadings. Distances
+    between points are those between the rows, projected on the plane. A few far rows are
+    counted and left out of view, so that they do not squeeze the others.
 
     Parameters
     ----------
     scores : ndarray of shape (n_samples, 2)
         The rows' scores, not whitened.
     loadings, low, high : ndarray of shape (2, n_features)
-        The estimates and the ends of their intervals.
+        The estimates and the ends of their confidence intervals.
     feature_names : sequence of str
         The arrows' labels.
     components : pair of int
         Which axes, counted from 0.
     shares : ndarray of shape (2,)
-        What each explains.
+        The proportion of variance that each explains.
     confidence_level : float
-        The coverage of each interval on its own.
+        The confidence level of each interval on its own.
     y : ndarray of shape (n_samples,), default=None
         Text for a legend, or numbers for a colour scale.
     max_features : int, default=10
@@ -130,7 +130,7 @@ class BiplotDisplay(Display):
         max_features : int, default=10
             How many of the longest arrows to name.
         confidence_level : float, default=0.95
-            The coverage of each interval on its own.
+            The confidence level of each interval on its own.
         ax : matplotlib Axes, default=None
             Where to draw; None makes a new figure.
 

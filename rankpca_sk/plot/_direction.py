@@ -21,7 +21,8 @@ _WANTED = "a fitted test of one axis, such as RankEigenvectorTest"
 class DirectionDisplay(Display):
     """The p-value of each direction from the estimated axis through the hypothesized one.
 
-    Where the curve is above the level, the data cannot rule the direction out.
+    Where the curve is above the significance level, the data cannot rule the direction out. The
+    estimated axis is the one that a summary shows.
 
     Parameters
     ----------
@@ -32,7 +33,7 @@ class DirectionDisplay(Display):
     angle, pvalue : float
         The same for the hypothesized direction.
     alpha : float
-        The level.
+        The significance level: the type I error rate that is allowed.
     hypothesis : str
         The null hypothesis, for the title.
 
@@ -93,7 +94,7 @@ class DirectionDisplay(Display):
         direction : array-like of shape (n_features,), dict or Series, default=None
             The hypothesized direction; None is the estimator's.
         alpha : float, default=0.05
-            The level to mark.
+            The significance level to mark.
         n_points : int, default=61
             How many directions to test.
         ax : matplotlib Axes, default=None
@@ -111,18 +112,19 @@ class DirectionDisplay(Display):
         if not isinstance(given_axis, Axis) or len(given_axis.as_given) > 1:
             raise ValueError(f"This display needs {_WANTED}, with a single direction.")
         result = test.test(alpha, **asked)
-        axis, given = np.asarray(result.estimate), given_axis.directions[0, :, 0]
+        errors, given = calibration.errors(), given_axis.directions[0, :, 0]
+        axis = given_axis.facing(errors.axes(given_axis.places).T)
         toward = np.sign(given @ given_axis.as_given[0]) * (given - (given @ axis) * axis)
         if np.linalg.norm(toward) < 1e-8:  # no arc is singled out: take the flattest
-            j = given_axis.component
-            toward = test.components_[j - 1 if j else 1]
+            j = given_axis.component - 1 if given_axis.component else 1
+            toward = errors.axes(slice(j, j + 1))[:, 0]
         toward = toward / np.linalg.norm(toward)
 
         def pvalue(degrees: float) -> float:
             turned = np.cos(np.radians(degrees)) * axis + np.sin(np.radians(degrees)) * toward
             return float(calibration.judge(question_of(test, direction=turned)[0]).pvalue[0])
 
-        angle = result.diagnostics["angle"]
+        angle = given_axis.angle(axis[:, None])
         reach = min(1.3 * max(angle, result.diagnostics["detectable_effect"] or 90), 90)
         grid = np.linspace(0, reach, n_points)
         if pvalue(reach / 20) < alpha:  # so sharp an axis needs a logarithmic scale
@@ -135,7 +137,7 @@ class DirectionDisplay(Display):
     def _draw(self, ax: "Axes") -> None:
         floor = min(max(self.pvalues.min(), _SMALLEST_SHOWN), self.alpha / 10)
         ax.plot(self.angles, np.maximum(self.pvalues, 1e-300))
-        ax.axhline(self.alpha, linestyle="--", label=f"Level {self.alpha:g}", **GUIDE)
+        ax.axhline(self.alpha, linestyle="--", label=f"Significance level {self.alpha:g}", **GUIDE)
         pvalue = format_pvalue(self.pvalue)
         label = f"Hypothesis: {self.angle:.3g}°, p {'' if '<' in pvalue else '= '}{pvalue}"
         # The line marks the hypothesis even when its p-value is far below the scale.

@@ -1,4 +1,4 @@
-"""The distances against the quantiles of some laws."""
+"""The distances against the quantiles of some distributions."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -25,10 +25,10 @@ _MOST_POINTS = 1000
 
 
 class DistanceDisplay(Display):
-    """A quantile plot of the rows' distances from the centre, to show the tails.
+    """A Q-Q plot of the rows' robust Mahalanobis distances, to show how heavy the tails are.
 
-    Normal data follow the straight line. Heavier tails bend upward, toward the curve of
-    the Student law that they resemble. All distances are divided by their median.
+    Normal data follow the straight line. Heavier tails bend upward, toward the curve of the
+    Student's t distribution that they resemble. All distances are divided by their median.
 
     Parameters
     ----------
@@ -37,10 +37,10 @@ class DistanceDisplay(Display):
     distances : ndarray of shape (n_points,)
         The observed ones. Of many rows, a thousand are shown.
     curves : dict of str to ndarray of shape (n_points,)
-        The quantiles under each law, that of the suggested score among them.
+        The quantiles under each distribution, that of the suggested score among them.
     suggested_score : Score
         The Student or van der Waerden score with the largest estimated efficacy. The
-        law for which it is the best is drawn bold.
+        distribution for which it is the best is drawn bold.
 
     Attributes
     ----------
@@ -81,16 +81,16 @@ class DistanceDisplay(Display):
         laws: Sequence[str | Law] = ("normal", "t8", "t3", "t1"),
         ax: "Axes | None" = None,
     ) -> "DistanceDisplay":
-        """Draw the distances under the fitted centre and shape.
+        """Draw the Mahalanobis distances under the fitted centre and scatter matrix.
 
         Parameters
         ----------
         estimator : estimator
             A fitted test of one sample, or a fitted RankPCA.
         X : array-like or data frame of shape (n_samples, n_features), default=None
-            The rows to show; None shows those fitted, and is needed for a wide table.
+            The rows to show; None shows those fitted, and is needed for high-dimensional data.
         laws : list of str or Law, default=("normal", "t8", "t3", "t1")
-            The laws to compare with. That of the suggested score is added.
+            The distributions to compare with. That of the suggested score is added.
         ax : matplotlib Axes, default=None
             Where to draw; None makes a new figure.
 
@@ -132,15 +132,16 @@ class DistanceDisplay(Display):
         ax.plot(self.normal, self.distances, ".", color="C0", markersize=5, label="Rows")
         ax.set(xscale="log", yscale="log")
         ax.set_ylim(self.distances[0] / 1.5, max(self.distances[-1], self.normal[-1]) * 1.5)
-        ax.set(xlabel="Distance for normal data (median 1)", ylabel="Distance (median 1)")
+        ax.set_xlabel("Mahalanobis distance expected for normal data (median 1)")
+        ax.set_ylabel("Robust Mahalanobis distance (median 1)")
         for axis, (low, high) in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
             _plain_ticks(axis, high / low)
-        ax.set_title(f"Suggested score: {self.suggested_score}", fontsize="medium")
+        ax.set_title(f"Suggested score function: {self.suggested_score}", fontsize="medium")
         ax.legend(loc="upper left")
 
 
 def _law_of(score: Score) -> str:
-    """Return the name of the law for which a suggested score is the best."""
+    """Return the name of the distribution for which a suggested score is the best."""
     return f"t{score.df:g}" if isinstance(score, StudentScore) else "normal"
 
 

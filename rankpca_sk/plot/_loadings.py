@@ -34,14 +34,14 @@ class LoadingsDisplay(Display):
     Parameters
     ----------
     loadings, low, high : ndarray of shape (n_features,) or (n_shown, n_features)
-        The estimates and the ends of their intervals. With ``groups`` they have a further,
-        leading axis of length n_groups.
+        The estimates and the ends of their confidence intervals. With ``groups`` they have a
+        further, leading axis of length n_groups.
     feature_names : sequence of str
         The labels.
     component : int or sequence of int
         Which axis or axes, counted from 0.
     confidence_level : float
-        The coverage of each interval on its own.
+        The confidence level of each interval on its own.
     direction : ndarray of shape (n_features,), default=None
         A hypothesized unit vector.
     max_features : int, default=None
@@ -137,7 +137,7 @@ class LoadingsDisplay(Display):
             A direction to mark on one axis. It is scaled to unit length and turned to face it.
             The loadings of a ``RotatedPCA`` have another length, and take none.
         confidence_level : float, default=0.95
-            The coverage of each interval on its own.
+            The confidence level of each interval on its own.
         max_features : int, default=None
             The most columns to draw. None draws up to 40, and of more the largest 20 or so.
         kind : {"auto", "points", "curve"}, default="auto"
@@ -227,14 +227,14 @@ class LoadingsDisplay(Display):
 
     @property
     def _interval_name(self) -> str:
-        return f"{100 * self.confidence_level:g}% interval"
+        return f"{100 * self.confidence_level:g}% confidence interval"
 
     def _name_panel(self, panel: "Axes", j: int, set_label: Callable[..., object]) -> None:
         """Say which component a panel shows. ``set_label`` labels its axis of loadings."""
         if len(self.panels_) > 1 or self.groups:
             title = f"Rotated component {j}" if self.rotated else f"{ordinal(j).capitalize()} axis"
             panel.set_title(title, fontsize="medium")
-            set_label(f"Loading, {self._interval_name}", fontsize="small")
+            set_label(f"Loading, with its\n{self._interval_name}", fontsize="small")
         elif self.rotated:
             set_label(f"Loading on rotated component {j}")
         else:

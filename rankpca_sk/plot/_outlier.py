@@ -19,7 +19,7 @@ _FAR = 6  # cutoffs; a row beyond that would squeeze the others on a linear scal
 
 
 class OutlierDisplay(Display):
-    """The rows' score and orthogonal distances, with their cutoffs.
+    """An outlier map: the rows' score and orthogonal distances, with their cutoffs.
 
     A row to the right follows the usual pattern, but is extreme in it. A row above breaks
     the pattern. If some rows are very far, the scale past a cutoff is logarithmic.
@@ -83,7 +83,7 @@ class OutlierDisplay(Display):
         X : array-like or data frame of shape (n_samples, n_features)
             The rows to show. They are named by a pandas index, or else by position.
         quantile : float, default=0.975
-            The share of ordinary rows that stay under each cutoff.
+            The proportion of ordinary rows that stay under each cutoff.
         max_names : int, default=5
             The most rows to name.
         ax : matplotlib Axes, default=None
@@ -130,10 +130,10 @@ class OutlierDisplay(Display):
         ax.axvline(found.score_cutoff, linestyle="--", **GUIDE)
         ax.axhline(found.orthogonal_cutoff, linestyle="--", **GUIDE)
         ax.set(xlim=(0, right), ylim=(0, top))
-        ax.set_xlabel("Score distance, along the principal components")
-        ax.set_ylabel("Orthogonal distance, off them")
+        ax.set_xlabel("Score distance (Mahalanobis), along the principal components")
+        ax.set_ylabel("Orthogonal distance (reconstruction error)")
         n = int((~np.isnan(found.score)).sum())
-        ax.set_title(f"Past a cutoff: {flagged.sum():,} of {n:,} rows", fontsize="medium")
+        ax.set_title(f"Flagged as outliers: {flagged.sum():,} of {n:,} rows", fontsize="medium")
         name_points(ax, named, list(self.names.values()))
 
 

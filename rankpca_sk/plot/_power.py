@@ -80,7 +80,7 @@ class PowerDisplay(Display):
         alpha: float = 0.05,
         ax: "Axes | None" = None,
     ) -> "PowerDisplay":
-        """Draw the power on data like those fitted: their shape, and their tails.
+        """Draw the power on data like those fitted, in their eigenvalues and their tails.
 
         Parameters
         ----------
@@ -96,7 +96,7 @@ class PowerDisplay(Display):
             The number of rows; with ``effect``, the most to show. By default, those
             fitted, or enough for a power near 1.
         alpha : float, default=0.05
-            The level.
+            The significance level: the type I error rate that is allowed.
         ax : matplotlib Axes, default=None
             Where to draw; None makes a new figure.
 

@@ -1,4 +1,4 @@
-"""Each axis' share, and the cumulative shares with their confidence band."""
+"""The scree plot, and the cumulative explained variance with its confidence band."""
 
 from typing import TYPE_CHECKING
 
@@ -18,23 +18,25 @@ _MOST_AXES = 30  # with more in view, the elbow is lost at the left edge
 
 
 class ScreeDisplay(Display):
-    """Each axis' share, and beside it the cumulative share with a pointwise confidence band.
+    """A scree plot, and beside it the cumulative explained variance with a confidence band.
 
-    Sample shares are too large on average, and the band allows for that. With few rows
-    it can lie below the line. On a wide table it ends where the bias is no longer known.
+    A sample overstates what its first components explain, and the pointwise band allows for
+    that. With few rows it can lie below the line. For high-dimensional data it ends where the
+    bias is no longer known.
 
     Parameters
     ----------
     shares : ndarray of shape (n_axes,)
-        Each axis' share.
+        The proportion of variance that each axis explains.
     low, high : ndarray of shape (n_axes,)
-        The band around the cumulative shares.
+        The band around the cumulative explained variance.
     confidence_level : float
-        Its coverage at each point.
+        Its confidence level at each point.
     n_components : int, default=None
         How many axes are kept. The others are drawn hollow.
     threshold : ndarray of shape (n_axes,), default=None
-        Under ``n_components="parallel"``, the share that each axis had to pass.
+        Under ``n_components="parallel"``, the proportion of variance that each axis had to
+        pass.
 
     Attributes
     ----------
@@ -43,12 +45,12 @@ class ScreeDisplay(Display):
     figure_ : matplotlib Figure
         The figure that holds ``ax_``.
     panels_ : list of matplotlib Axes
-        Those of each share, which is ``ax_``, and of the cumulative one.
+        The scree plot, which is ``ax_``, and the cumulative plot.
 
     See Also
     --------
-    rankpca_sk.RankPCA.summary : Gives an interval for each share.
-    rankpca_sk.RankEigenvalueTest : Tests a cumulative share.
+    rankpca_sk.RankPCA.summary : Gives a confidence interval for each component.
+    rankpca_sk.RankEigenvalueTest : Tests the cumulative explained variance.
 
     References
     ----------
@@ -89,14 +91,14 @@ class ScreeDisplay(Display):
     def from_estimator(
         cls, estimator: RankPCA, *, confidence_level: float = 0.95, ax: "Axes | None" = None
     ) -> "ScreeDisplay":
-        """Draw the shares of all axes, whether the estimator keeps them or not.
+        """Draw the explained variance of all components, whether they are kept or not.
 
         Parameters
         ----------
         estimator : RankPCA
             Fitted.
         confidence_level : float, default=0.95
-            The coverage at each number of components.
+            The confidence level at each number of components.
         ax : matplotlib Axes, default=None
             Where to draw; None makes a new figure.
 
