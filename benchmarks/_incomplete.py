@@ -12,6 +12,7 @@ from _wide import draw, spectrum
 from scipy.special import expit
 
 from rankpca_sk import RankCommonAxisTest, RankEigenvalueTest, RankEigenvectorTest, RankPCA
+from rankpca_sk._calibration.base import Calibration
 from rankpca_sk._hypotheses.axis import Axis
 from rankpca_sk._hypotheses.share import Share
 from rankpca_sk._hypotheses.sphericity import Sphericity
@@ -34,9 +35,11 @@ def mean_filled(X: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(X), np.nanmean(X, axis=0), X)
 
 
-def one_sample(pca: RankPCA, axis: np.ndarray = AXIS, share: float = SHARE) -> list[float]:
+def one_sample(
+    calibration: Calibration, axis: np.ndarray = AXIS, share: float = SHARE
+) -> list[float]:
     """Tell whether the true axis and share are rejected, and the share and loadings covered."""
-    calibration, setting = pca._model.calibration, pca._model.setting
+    setting = calibration.fitted.setting
     hypotheses = (
         Axis(setting, axis[None, :, None], 0),
         Share(setting, 1, share, alternative="two-sided"),
@@ -68,10 +71,10 @@ def missing_levels(report: Report) -> Rows:
         X, found = with_gaps(make_elliptical(600, SHAPE, law, rng), chance, rng), []
         for standardize in (False, True):
             options = {"nan_policy": "keep", "standardize": standardize}
-            pca = RankPCA(1, **options).fit(X[:300])
             groups = RankCommonAxisTest(**options).fit(X, np.repeat([0, 1], 300))._model.calibration
-            sphericity = pca._model.calibration.judge(Sphericity(pca._model.setting, 2))
-            found += [sphericity.pvalue[0] <= 0.05, *comparisons(groups), *one_sample(pca)]
+            first = groups.among([0])  # the first group's refits serve its own tests too
+            sphericity = first.judge(Sphericity(first.fitted.setting, 2))
+            found += [sphericity.pvalue[0] <= 0.05, *comparisons(groups), *one_sample(first)]
         omitted = axis_rejected(X[:300], nan_policy="omit")
         return [*found, omitted, axis_rejected(mean_filled(X[:300]))]
 
@@ -121,7 +124,8 @@ def missing_designs(report: Report) -> Rows:
 
     def trial(make: Callable, truth: tuple, rng: np.random.Generator) -> list[float]:
         X = make(rng)
-        rejected, _, covered, _ = one_sample(RankPCA(1, nan_policy="keep").fit(X), *truth)
+        pca = RankPCA(1, nan_policy="keep").fit(X)
+        rejected, _, covered, _ = one_sample(pca._model.calibration, *truth)
         others = (
             axis_rejected(X, truth[0], nan_policy="omit"),
             axis_rejected(mean_filled(X), truth[0]),
@@ -176,7 +180,8 @@ def weighted(report: Report) -> Rows:
         X, clusters = shared[units], None
         if size > 1:
             X, clusters = X + make_elliptical(len(X), SHAPE, law, rng), units
-        found = one_sample(RankPCA(1).fit(X, clusters=clusters, sample_weight=1 / chance[units]))
+        pca = RankPCA(1).fit(X, clusters=clusters, sample_weight=1 / chance[units])
+        found = one_sample(pca._model.calibration)
         ignored = RankEigenvalueTest(1, SHARE, alternative="two-sided").fit(X, clusters=clusters)
         return [*found, ignored.test().reject]
 

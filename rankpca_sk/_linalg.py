@@ -32,6 +32,15 @@ def fingerprints(columns: Array) -> Array:
     return np.asarray(np.einsum("k,kn->n", np.cos(np.arange(len(columns))), columns))
 
 
+def sums_by(labels: Array, values: Array, n_labels: int | None = None) -> Array:
+    """Add up the values (batch, n) that share a label (n,), as (batch, n_labels)."""
+    if n_labels is None:
+        n_labels = int(labels.max()) + 1
+    places = labels + n_labels * np.arange(len(values))[:, None]
+    sums = np.bincount(places.ravel(), values.ravel(), len(values) * n_labels)
+    return sums.reshape(len(values), n_labels)
+
+
 def weighted_outer(columns: Array, weights: Array) -> Array:
     """Return Σ w zz' over the columns z (batch, k, n), for weights (batch, n)."""
     # BLAS's symmetric product does half the work, but is the slower one for small k.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg import Array, diagonal, fingerprints
+from .._linalg import Array, diagonal, fingerprints, sums_by
 
 
 class _Alike(NamedTuple):
@@ -71,9 +71,8 @@ class Gaps:
         size, k = floor.shape
         total = np.zeros((size, k * k))
         for alike, covariance in zip(self._alike, filling.covariances, strict=True):
-            for b in range(size):
-                of_patterns = np.bincount(alike.pattern_of, weights[b].take(alike.rows))
-                terms = covariance[b] * of_patterns[:, None, None]
-                total[b] += np.bincount(alike.entries.ravel(), terms.ravel(), k * k)
+            of_patterns = sums_by(alike.pattern_of, weights.take(alike.rows, axis=1))
+            terms = covariance * of_patterns[..., None, None]
+            total += sums_by(alike.entries.ravel(), terms.reshape(size, -1), k * k)
         total[:, :: k + 1] -= floor * (weights @ self.missing.T)
         return total.reshape(size, k, k)

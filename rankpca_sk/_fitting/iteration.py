@@ -24,6 +24,7 @@ _THIN = 100 * _RIDGE  # an eigenvalue of the correlation matrix that stands for 
 _DAMPING = 1e-3  # relative to the diagonal too
 _HISTORY = 4  # steps that an extrapolation combines
 _NEAR = 0.3  # the relative size of a step from which extrapolation is safe
+_PATIENCE = 40  # steps without halving the residual, after which an iteration is taken to cycle
 
 
 class ItemWeights(NamedTuple):
@@ -141,6 +142,7 @@ class Iteration:
         images: list[Array] = []
         moves: list[Array] = []
         collapsed = np.zeros(len(weights), bool)
+        to_beat, last_progress = np.inf, 0
         for n_iter in range(1, max_iter + 1):  # noqa: B007
             image, seen = self.step(estimate, weights)
             images, moves = [*images, image][-_HISTORY:], [*moves, image - estimate][-_HISTORY:]
@@ -159,7 +161,9 @@ class Iteration:
             converged = (last < tol) | (is_safe & (left < tol) & (last < 10 * tol))
             collapsed |= diagonal(estimate).min(-1) < self.least_variance
             estimate[collapsed] = start  # which keeps the rest of the batch finite
-            if (converged | collapsed).all():
+            if last.max() < to_beat:
+                to_beat, last_progress = last.max() / 2, n_iter
+            if (converged | collapsed).all() or n_iter > last_progress + _PATIENCE:
                 break
             if not is_safe.any():
                 images, moves = [], []

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg import Array, squared_norms
+from .._linalg import Array, fingerprints, squared_norms, sums_by
 from .chunking import subsample
 from .iterated import Estimate, IteratedFit, as_normal_covariance, row_fingerprints, spherical_start
 from .iteration import Iteration, RankWeights, measure
@@ -32,6 +32,8 @@ class Pairs(NamedTuple):
     first: Array  # (N,), the rows of each
     second: Array
     share_used: float
+    distinct: Rows  # the iteration's items: the differences, or one of each if many are equal
+    item_of: Array | None  # (N,), each pair's place among them
 
     @classmethod
     def of(cls, rows: Rows, order: Array) -> "Pairs":
@@ -43,7 +45,19 @@ class Pairs(NamedTuple):
             differences = differences.compress(used, axis=1)
             first, second = first[used], second[used]
         weights = None if rows.weights is None else rows.weights[first] * rows.weights[second]
-        return cls(Rows.of_one(differences, weights), first, second, float(used.mean()))
+        items = Rows.of_one(differences, weights)
+        if used.all():  # where no two rows are equal, few differences are
+            return cls(items, first, second, 1.0, items, None)
+        prints = fingerprints(np.nan_to_num(differences, nan=np.pi))
+        _, one_of_each, item_of = np.unique(prints, return_index=True, return_inverse=True)
+        distinct = Rows.of_one(differences[:, one_of_each])
+        return cls(items, first, second, float(used.mean()), distinct, item_of)
+
+    def weights(self, keep: Array) -> Array:
+        """Return the weights (batch, items) of the pairs between the rows in ``keep`` (batch, n)."""
+        both_stay = keep.take(self.first, axis=1) & keep.take(self.second, axis=1)
+        weights: Array = both_stay * self.differences.all_weights()
+        return weights if self.item_of is None else sums_by(self.item_of, weights)
 
 
 def _floor(rows: Rows, order: Array) -> Array:
@@ -85,7 +99,7 @@ def _rank_weights(score: ScoreFunction, k: int, n_items: int, nearest: float = 0
 
 def _on_pairs(pairs: Pairs, score: ScoreFunction, k: int, floor: Array | float) -> Iteration:
     weigh = _rank_weights(score, k, max(pairs.differences.n, 2))
-    return Iteration(pairs.differences, weigh, floor, fit_centre=False)
+    return Iteration(pairs.distinct, weigh, floor, fit_centre=False)
 
 
 def _with_centre(rows: Rows, estimate: Array, floor: Array, weigh: RankWeights) -> Array:
@@ -110,7 +124,7 @@ class PairwiseFit(IteratedFit):
         order = _canonical_order(rows, clusters)
         pairs = Pairs.of(rows, order)
         differences, floor, score = pairs.differences, _floor(rows, order), options.scores[0]
-        weights, start = differences.all_weights(), spherical_start(rows.k)
+        weights, start = pairs.weights(np.ones((1, rows.n), bool)), spherical_start(rows.k)
         solved = _on_pairs(pairs, score, k, floor).solve(start, weights, _TOL, _MAX_ITER)
         if len(options.scores) > 1:
             squares = measure(differences, solved.estimate, floor).squares[0]
@@ -137,13 +151,10 @@ class PairwiseFit(IteratedFit):
         (pairs, iteration), start = self._pairs, 2 * self.estimate.solution
         start[:, -1] = 0.0
         scatters, exists = np.tile(start[:, :-1], (len(keep), 1, 1)), np.zeros(len(keep), bool)
-        step = max(1, _BATCH_VALUES // pairs.differences.values.size)
+        step = max(1, _BATCH_VALUES // max(pairs.distinct.values.size, pairs.differences.n))
         for batch in (slice(b, b + step) for b in range(0, len(keep), step)):
-            both_stay = keep[batch].take(pairs.first, axis=1) & keep[batch].take(
-                pairs.second, axis=1
-            )
-            if both_stay.any(-1).all():
-                weights = both_stay * pairs.differences.all_weights()
+            weights = pairs.weights(keep[batch])
+            if weights.any(-1).all():
                 solved = iteration.solve(start, weights, tol, _MAX_REFIT_ITER)
                 scatters[batch], exists[batch] = solved.estimate[..., :-1], True
         return scatters, exists

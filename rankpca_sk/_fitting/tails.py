@@ -43,7 +43,8 @@ class Tail(NamedTuple):
         # Above the median, the quantiles of two such distances lie nearly on a straight line.
         relative = distances / middle * low
         above = low + (relative - their_low) * (high - low) / (their_high - their_low)
-        return np.where(relative > their_low, above, relative * low / their_low) * (middle / low)
+        carried = np.where(relative > their_low, above, relative * low / their_low)
+        return np.asarray(carried * (middle / low))
 
     def _df(self) -> float:
         """Return the degrees of freedom under which the two matched quantiles have their ratio."""
