@@ -211,9 +211,9 @@ def _about_constants(projection: Projection, table: Table) -> list[str]:
     """Tell why some rows are infinitely far off."""
     if projection.unscaled is None or not (moved := projection.moved_constants(table)).any():
         return []
+    listed = table.columns.brief().listed(np.flatnonzero(moved.any(0)), 4)
     return [
-        f"Nothing varied in {table.columns.brief().listed(moved.any(0), 4)} during fit, so a "
-        "change there makes the standardized orthogonal distance infinite, in "
-        f"{count(int(moved.any(1).sum()), 'row')}. If such changes are ordinary, drop those "
-        "columns."
+        f"Nothing varied in {listed} during fit, so a change there makes the standardized "
+        f"orthogonal distance infinite, in {count(int(moved.any(1).sum()), 'row')}. If such "
+        "changes are ordinary, drop those columns."
     ]
