@@ -109,7 +109,7 @@ def test_a_long_table_keeps_the_cutoff_by_leverage(calibration):
 @pytest.mark.parametrize(("n", "clusters"), [(6, None), (20, np.arange(20) // 4)])
 def test_too_few_rows_or_clusters_give_no_cutoff(n, clusters):
     X = factors(n, 50)
-    with pytest.warns(RankPCAWarning, match="no reliable orthogonal cutoff"):
+    with pytest.warns(RankPCAWarning, match="too few independent rows.*reliable cutoff"):
         RankPCA(1).fit(X, clusters=clusters).distances(X)
 
 

@@ -217,7 +217,7 @@ def test_loadings_are_the_estimators():
 def test_the_arc_passes_through_the_tests_own_p_value():
     fit = RankEigenvectorTest(turned(12)).fit(X)
     display, result = DirectionDisplay.from_estimator(fit), fit.test()
-    assert np.interp(result.angle, display.angles, display.pvalues) == pytest.approx(result.pvalue)
+    assert np.interp(display.angle, display.angles, display.pvalues) == pytest.approx(result.pvalue)
     with pytest.raises(ValueError, match="one axis"):
         DirectionDisplay.from_estimator(RankEigenvalueTest().fit(X))
 

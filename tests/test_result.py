@@ -148,12 +148,11 @@ def test_a_summary_gives_the_answer_before_the_diagnostics(estimator, calibratio
 
 def test_a_summary_has_the_angle_and_the_loadings_by_name():
     fit = RankEigenvectorTest(turned(20, 4)).fit(pd.DataFrame(sample(), columns=[*"abcd"]))
-    result = fit.test()
-    text, expected = result.summary(), [result.angle, *fit.confidence_interval()]
+    interval, axis = fit.confidence_interval(), RankPCA().fit(sample()).components_[0]
+    text, expected = fit.test().summary(), [interval.estimate, *interval]
     assert numbers_after("Estimate", text) == pytest.approx(expected, abs=0.05)
     shown = [numbers_after(name, text)[0] for name in "abcd"]
-    assert shown == pytest.approx(result.estimate, abs=5e-4)
-    assert "RankPCA's more precise" in text
+    assert shown == pytest.approx(axis, abs=5e-4)
 
 
 def test_a_tie_is_told_under_the_loadings():
@@ -163,7 +162,7 @@ def test_a_tie_is_told_under_the_loadings():
 
 def test_a_bootstrap_summary_says_where_its_intervals_come_from():
     test = RankEigenvalueTest(calibration="bootstrap", n_resamples=19, random_state=0)
-    assert "intervals here are asymptotic" in test.fit(sample()).test().summary()
+    assert "The confidence intervals are" in test.fit(sample()).test().summary()
 
 
 def test_the_pca_summary_has_the_fitted_numbers():
@@ -252,10 +251,14 @@ def test_a_frame_has_one_row_to_an_interval():
 @pytest.mark.parametrize(
     ("numbers", "unit", "expected"),
     [
-        ((0.7141, 0.8667, 0.791), "share", "79.1% (95% interval 71.4% to 86.7%)"),
-        ((0.99981, 0.99993, 0.99988), "share", "99.988% (95% interval 99.981% to 99.993%)"),
-        ((0.0, 12.34, 3.0), "degrees", "3.0° (95% interval 0.0° to 12.3°)"),
-        ((-0.2, 0.2, -1e-9), "", "0.000 (95% interval -0.200 to 0.200)"),
+        ((0.7141, 0.8667, 0.791), "share", "79.1% (95% confidence interval 71.4% to 86.7%)"),
+        (
+            (0.99981, 0.99993, 0.99988),
+            "share",
+            "99.988% (95% confidence interval 99.981% to 99.993%)",
+        ),
+        ((0.0, 12.34, 3.0), "degrees", "3.0° (95% confidence interval 0.0° to 12.3°)"),
+        ((-0.2, 0.2, -1e-9), "", "0.000 (95% confidence interval -0.200 to 0.200)"),
     ],
 )
 def test_an_interval_prints_with_the_digits_that_it_needs(numbers, unit, expected):

@@ -128,5 +128,5 @@ def test_every_kind_of_seed_repeats(source):
 
 
 def test_a_density_without_a_law():
-    with pytest.raises(ValueError, match="no probability law"):
+    with pytest.raises(ValueError, match="no distribution"):
         RadialLaw(lambda r: -np.log1p(r)).sample(5, 3)

@@ -171,7 +171,7 @@ def test_alike_rows_are_noticed():
 
 
 def test_it_has_no_power_function():
-    with pytest.raises(ValueError, match="no limit theory covers the regularized"):
+    with pytest.raises(ValueError, match="no formula covers high-dimensional"):
         RankEigenvalueTest().fit(X).test().power(0.01)
 
 

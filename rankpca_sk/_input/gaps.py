@@ -59,8 +59,8 @@ def _about_pairs(table: Table, candidates: Array) -> Iterator[str]:
         others = f", and likewise {count(int(n_others), 'other pair')}"
     yield (
         f"Too few rows have both {table.columns.listed(pair)}: {together.min():.0f} of "
-        f"{table.n_used:,}{others}. Their correlation, and so the components, may be far off. Drop "
-        "one column of such a pair."
+        f"{table.n_used:,}{others}. Their estimated correlation may be far off. Drop one column of "
+        "such a pair."
     )
 
 

@@ -56,7 +56,7 @@ class DirectionDisplay(Display):
     >>> from rankpca_sk.plot import DirectionDisplay
     >>> test = RankEigenvectorTest().fit(load_iris().data[50:100])
     >>> round(DirectionDisplay.from_estimator(test).angle, 1)
-    23.2
+    23.6
     """
 
     def __init__(

@@ -206,7 +206,8 @@ class LoadingsDisplay(Display):
             width, height = 7.2, max(3.6, 1 + 1.7 * n_shown)
         else:
             row_height = max(0.22, 0.11 * len(self.groups))
-            width = max(6.4, 2 + 1.6 * n_shown)
+            longest = max(len(literal(str(self.feature_names[j]))) for j in self._columns())
+            width = max(6.4, max(2, 0.8 + 0.08 * longest) + 1.6 * n_shown)
             height = max(2.8, 1.4 + row_height * len(self._columns()))
         return min(width + legend_width, 100), min(max(height, 0.25 * len(self.groups)), 100)
 
@@ -234,7 +235,8 @@ class LoadingsDisplay(Display):
         if len(self.panels_) > 1 or self.groups:
             title = f"Rotated component {j}" if self.rotated else f"{ordinal(j).capitalize()} axis"
             panel.set_title(title, fontsize="medium")
-            set_label(f"Loading, with its\n{self._interval_name}", fontsize="small")
+            label = f"Loading, with {100 * self.confidence_level:g}%\nconfidence interval"
+            set_label(label, fontsize="small")
         elif self.rotated:
             set_label(f"Loading on rotated component {j}")
         else:

@@ -12,7 +12,7 @@ from .._estimators.rotated_pca import RotatedPCA, rotation_of
 from .._input.columns import Columns
 from .._input.directions import read_directions
 from .._linalg import Array
-from .._results.interval import ConfidenceInterval, split_labels
+from .._results.interval import ConfidenceInterval
 from .._wording import join
 from ._display import fitted, kept_components, pca_model
 
@@ -76,8 +76,8 @@ def _of_rotation(estimator: RotatedPCA, component: Any, confidence_level: float)
 def _of_groups(test: RankCommonAxisTest, component: Any, confidence_level: float) -> Loadings:
     model, interval = model_of(test), test.confidence_interval(confidence_level)
     setting = model.setting
-    _, of_rows = split_labels(interval.labels)
-    compared = list(dict.fromkeys(of_rows)) or [setting.component(model.arguments["component"])]
+    first = setting.component(model.arguments["component"])
+    compared = list(range(first, first + len(interval.labels) // len(setting.groups)))
     shown = compared
     if component is not None:
         asked = component if np.ndim(component) else [component]
