@@ -1,7 +1,5 @@
 """LoadingsDisplay for rotations, groups and spectra."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,13 +48,9 @@ def test_groups_share_a_panel():
         LoadingsDisplay.from_estimator(test, component=0)
 
 
-def test_a_subspace_has_a_panel_for_each_component(monkeypatch):
-    test = RankCommonAxisTest().fit(X, GROUPS)
-    values = np.arange(24).reshape(6, 4) / 24
-    labels = tuple(f"Group {name}, component {j}" for name in np.unique(GROUPS) for j in (1, 2))
-    ends = {"estimate": values, "low": values - 0.1, "high": values + 0.1, "labels": labels}
-    interval = replace(test.confidence_interval(), **ends)
-    monkeypatch.setattr(test, "confidence_interval", lambda _: interval)
+def test_a_subspace_has_a_panel_for_each_component():
+    test = RankCommonAxisTest(1, n_components=2).fit(X, GROUPS)
+    values = test.confidence_interval().estimate
     panels = LoadingsDisplay.from_estimator(test).panels_
     assert_allclose([points(panel) for panel in panels], [values[::2], values[1::2]])
     assert_allclose(points(LoadingsDisplay.from_estimator(test, component=2).ax_), values[1::2])

@@ -94,7 +94,9 @@ def angle_interval(axis: Axis, calibration: Calibration, level: float) -> Confid
     # angle to the directions is the estimate's, give or take the cone's.
     errors = calibration.errors(energy=axis.statistics.energy)
     angle, radius = axis.angle(errors.axes(axis.places)), errors.cone(axis.places, level)
-    what, warnings, notes = "axis" if axis.r == 1 else "span", [], []
+    what = "axis" if axis.r == 1 else "span"
+    warnings: list[str] = []
+    notes: list[str] = []
     if _is_tied(errors, axis.boundaries()):
         warnings.append(_about_tie(what, ", or test a span that holds both"))
     if axis.places == slice(0, 1):
