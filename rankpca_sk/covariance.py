@@ -94,7 +94,8 @@ class _Iterated(_Scatter):
         }
 
     def _tyler(self, table: Table, centre: Array | None) -> Iterable[str]:
-        tyler, rows = Tyler(centre is not None, **self._limits()), WorkingRows.of(table, centre)
+        tyler = Tyler(centre is not None, may_be_rough=False, **self._limits())
+        rows = WorkingRows.of(table, centre)
         shape = tyler(rows.rows, rows.coordinates)
         rows.check(shape)
         self.variance_factor_ = float(shape.variance_factor[0])

@@ -189,7 +189,12 @@ def test_error_of_each_axis_own_share_follows_the_delta_method(standardize):
     def odds(V):
         return logit(direct.eigen(direct.scaled(V, standardize))[0])
 
-    _, found = RankPCA(standardize=standardize).fit(X)._model.calibration.errors().single_log_odds()
+    _, found = (
+        RankPCA(standardize=standardize)
+        .fit(X)
+        ._model.calibration.errors()
+        .single_log_odds(X.shape[1])
+    )
     close(found, np.sqrt(direct.variance_of(odds, FIT.one_step) / FIT.effective_n))
 
 

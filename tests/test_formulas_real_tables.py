@@ -267,7 +267,7 @@ def test_jackknifed_share_without_its_correction_is_the_plain_logit():
 def test_jackknifed_error_of_each_axis_own_share_is_that_of_its_logit():
     cumulative = expit([direct.refitted_log_odds(SHAPES, q) for q in range(1, K)])
     odds = logit(np.diff(cumulative, axis=0, prepend=0, append=1)).T
-    found = RankPCA(**BLOCKS).fit(X)._model.calibration.errors().single_log_odds()
+    found = RankPCA(**BLOCKS).fit(X)._model.calibration.errors().single_log_odds(X.shape[1])
     close(found, [odds[0], np.sqrt(direct.jackknife_variance(odds))])
 
 

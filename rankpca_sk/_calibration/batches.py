@@ -15,32 +15,35 @@ _PROGRESS_STEPS = 25
 _LARGE_ARRAY = 2**21
 
 
-def run_batches(
+def stream_batches(
     tasks: Iterable[tuple[Callable[[], T], int]],
     n_total: int,
     n_jobs: int | None,
     verbose: int,
     unit: str,
-) -> list[T]:
-    """Run tasks, each given with how many of the ``n_total`` units it does.
+) -> Iterator[T]:
+    """Yield the results of tasks, each given with how many of the ``n_total`` units it does.
 
     They are taken from ``tasks`` only as they are needed.
     """
     bar, pending = _progress_bar(n_total, unit) if verbose else None, iter(tasks)
-    chatter = 10 if verbose and bar is None else 0
+    n_workers = effective_n_jobs(n_jobs)
+    if n_workers == 1 and not verbose:  # each result can be put away before the next is made
+        yield from (_run(task) for task, _ in pending)
+        return
     with ExitStack() as stack:
+        chatter = 10 if verbose and bar is None else 0
         parallel = stack.enter_context(Parallel(n_jobs=n_jobs, verbose=chatter))
         if bar is None:
-            return list(parallel(delayed(_run)(task) for task, _ in pending))
+            yield from parallel(delayed(_run)(task) for task, _ in pending)
+            return
         # Rounds give progress on backends that cannot stream their results.
         stack.enter_context(bar)
-        results: list[T] = []
-        step = n_workers = effective_n_jobs(n_jobs)
+        step = n_workers
         while tasks_now := list(islice(pending, step)):
-            results += parallel(delayed(_run)(task) for task, _ in tasks_now)
+            yield from parallel(delayed(_run)(task) for task, _ in tasks_now)
             bar.update(sum(size for _, size in tasks_now))
             step = n_workers * max(1, n_total // (_PROGRESS_STEPS * n_workers * tasks_now[0][1]))
-        return results
 
 
 def _run(task: Callable[[], T]) -> T:
@@ -70,7 +73,7 @@ def run_seeded(
         return partial(task, rng, count), count
 
     tasks = (batch(index, start) for index, start in enumerate(range(0, n_total, size)))
-    return run_batches(tasks, n_total, n_jobs, verbose, unit)
+    return list(stream_batches(tasks, n_total, n_jobs, verbose, unit))
 
 
 def with_progress(items: Sequence[T], verbose: int, unit: str) -> Iterator[T]:

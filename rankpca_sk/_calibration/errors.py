@@ -44,11 +44,14 @@ class Errors(ABC):
         """Return the logit of the first q axes' share, and its standard error."""
 
     @abstractmethod
-    def cumulative_log_odds(self) -> tuple[Array, Array]:
-        """Return :meth:`log_odds` for q = 1 … k - 1; NaN where the bias is not known."""
+    def cumulative_log_odds(self, n_axes: int) -> tuple[Array, Array]:
+        """Return :meth:`log_odds` for q = 1 … k - 1.
+
+        It is NaN where the bias is not known, and may be after the ``n_axes`` that are needed.
+        """
 
     @abstractmethod
-    def single_log_odds(self) -> tuple[Array, Array]:
+    def single_log_odds(self, n_axes: int) -> tuple[Array, Array]:
         """Return the logit of each axis' own share, less its bias, and its error, each (k,)."""
 
     def half_width(self, level: float) -> float:
@@ -97,10 +100,10 @@ class EllipticalErrors(Errors):
         odds, error = corrected_log_odds(self.spectrum, q, self.effective_n, bias_correction)
         return float(odds[0]), float(error[0])
 
-    def cumulative_log_odds(self) -> tuple[Array, Array]:
+    def cumulative_log_odds(self, n_axes: int) -> tuple[Array, Array]:
         return all_corrected_log_odds(self.spectrum, self.effective_n)
 
-    def single_log_odds(self) -> tuple[Array, Array]:
+    def single_log_odds(self, n_axes: int) -> tuple[Array, Array]:
         shares = self.spectrum.shares[0].clip(max=1 - _LEAST_SHARE)
         if isinstance(self.spectrum, Correlation):  # whose trace is fixed
             variances = diagonal(self.spectrum.value_covariance())[0].clip(0)
@@ -108,7 +111,7 @@ class EllipticalErrors(Errors):
         else:  # each log λ has variance 2
             others = ((shares**2).sum() - shares**2).clip(0) / (1 - shares) ** 2
             sd = np.sqrt(2 + 2 * others.clip(max=1))
-        return _single_log_odds(self.cumulative_log_odds()[0]), sd / np.sqrt(self.effective_n)
+        return _single_log_odds(self.cumulative_log_odds(n_axes)[0]), sd / np.sqrt(self.effective_n)
 
 
 @dataclass(frozen=True)
@@ -135,7 +138,7 @@ class JackknifeErrors(Errors):
     @cached_property
     def _gaps(self) -> Array:
         # Along the full fit's axes, since sorting each refit's eigenvalues would hide a tie.
-        logs = np.log((self.refits.factors**2).sum(-1) + 1e-300)
+        logs = np.log(self.refits.diagonals + 1e-300)
         gaps = -np.diff(logs)
         return np.asarray(gaps[0] / np.sqrt(self.refits.variance(gaps) + 1e-30))
 
@@ -153,20 +156,20 @@ class JackknifeErrors(Errors):
         odds, error = self._with_errors(refitted_log_odds(self.refits, q, bias_correction))
         return float(odds), float(error)
 
-    def _all_refitted(self) -> Array:
+    def _all_refitted(self, n_axes: int) -> Array:
         k = self.refits.k
         # A wide table's last axes use up what is left, whatever the true eigenvalues are.
         known = max(k // 4, 1) if k >= self.refits.n_rows - 3 else k - 1
         odds = np.full((len(self.refits.values), k - 1), np.nan)
-        for q in range(1, known + 1):
+        for q in range(1, min(known, n_axes) + 1):
             odds[:, q - 1] = refitted_log_odds(self.refits, q)
         return odds
 
-    def cumulative_log_odds(self) -> tuple[Array, Array]:
-        return self._with_errors(self._all_refitted())
+    def cumulative_log_odds(self, n_axes: int) -> tuple[Array, Array]:
+        return self._with_errors(self._all_refitted(n_axes))
 
-    def single_log_odds(self) -> tuple[Array, Array]:
-        return self._with_errors(_single_log_odds(self._all_refitted()))
+    def single_log_odds(self, n_axes: int) -> tuple[Array, Array]:
+        return self._with_errors(_single_log_odds(self._all_refitted(n_axes)))
 
 
 def _single_log_odds(cumulative: Array) -> Array:

@@ -25,6 +25,7 @@ from .batches import run_seeded
 
 _N_FLIPS = 99
 _BATCH_VALUES = 2**20
+_SINGLE_PRECISION_VALUES = 2**21  # it halves the time, and a threshold needs few digits
 
 
 class ParallelAnalysis(NamedTuple):
@@ -56,8 +57,12 @@ def parallel_analysis(
         rows, weights, units = _weighted_rows(table, fit.score, standardize, units)
     else:
         rows, weights, units = _normal_scores(table, fit, units)
-    observed = _shares(rows, standardize)
-    task = partial(_flipped_shares, rows, weights, units, standardize)
+    lengths = np.sqrt(np.maximum(np.einsum("np,np->p", rows, rows), 1e-300))
+    rows, sizes = rows / lengths, None if standardize else lengths / lengths.max()
+    observed = _shares(rows, sizes, weights)
+    if rows.size >= _SINGLE_PRECISION_VALUES and len(rows) > rows.shape[1]:
+        rows, weights = rows.astype(np.float32), weights.astype(np.float32)
+    task = partial(_flipped_shares, rows, sizes, weights, units)
     size = max(1, min(_BATCH_VALUES // rows.size, 10))
     flipped = np.concatenate(run_seeded(task, n_flips, size, seed, n_jobs, verbose, "flip"))
     # An eigenvalue has p = (1 + flips at or above it) / (1 + flips), so it must pass this one.
@@ -134,27 +139,39 @@ def _spatial_median(z: Array) -> Array:
     return centre
 
 
-def _shares(rows: Array, standardize: bool) -> Array:
-    """Return the eigenvalues of Y'Y over their sum, from the smaller of Y'Y and YY'."""
-    if standardize:
-        rows = rows / np.sqrt(np.maximum(np.einsum("np,np->p", rows, rows), 1e-300))
-    gram = rows.T @ rows if rows.shape[1] <= len(rows) else rows @ rows.T
+def _shares(rows: Array, sizes: Array | None, weights: Array) -> Array:
+    """Return the eigenvalues of Y'Y over their sum, from the smaller of Y'Y and YY'.
+
+    Y is ``rows`` less their part along ``weights``, with its columns times ``sizes``, or else
+    standardized.
+    """
+    means = weights @ rows
+    if rows.shape[1] <= len(rows):
+        gram = (rows.T @ rows).astype(float) - np.outer(means, means)
+        if sizes is None:
+            sizes = np.maximum(gram.diagonal(), 1e-300) ** -0.5
+        gram *= np.outer(sizes, sizes)
+    else:
+        rows = rows - np.outer(weights, means)
+        if sizes is None:
+            sizes = np.maximum(np.einsum("np,np->p", rows, rows), 1e-300) ** -0.5
+        rows *= sizes
+        gram = rows @ rows.T
     return np.asarray(np.linalg.eigvalsh(gram / gram.trace())[::-1])
 
 
 def _flipped_shares(
     rows: Array,
+    sizes: Array | None,
     weights: Array,
     units: Array | None,
-    standardize: bool,
     rng: np.random.Generator,
     size: int,
 ) -> Array:
-    shares = []
+    shares, flipped = [], np.empty_like(rows)
     for _ in range(size):
         n_units = len(rows) if units is None else units.max() + 1
         signs = 2 * rng.integers(2, size=(n_units, rows.shape[1]), dtype=np.int8) - 1
-        flipped = rows * (signs if units is None else signs[units])
-        flipped -= np.outer(weights, weights @ flipped)
-        shares.append(_shares(flipped, standardize))
+        np.multiply(rows, signs if units is None else signs[units], out=flipped)
+        shares.append(_shares(flipped, sizes, weights))
     return np.array(shares)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -19,7 +20,7 @@ from .._hypotheses.share import Share
 from .._input.groups import GroupedTable
 from .._linalg import Array
 from .base import Bounds, Calibration
-from .batches import run_batches
+from .batches import stream_batches
 from .errors import Errors, JackknifeErrors
 from .folds import MIN_FOLDS, Folds, folds_reached
 from .pairs import judge_pairs
@@ -28,6 +29,15 @@ from .rao_scott import rao_scott
 _BATCH_VALUES = 2**19
 _TOL = 0.1  # a refit moves by about 1 / √(nG), and needs to be found to this part of that
 _MOST_STRATA = 4  # each costs an evaluation of the residual, and more gain little
+
+
+class _Batch(NamedTuple):
+    """One group's shapes without each of some folds."""
+
+    group: int
+    left_out: Array  # (batch,), the folds
+    shapes: Refits
+    worked: Array  # (batch,) booleans
 
 
 class Jackknife(Calibration):
@@ -49,43 +59,37 @@ class Jackknife(Calibration):
         fits, options, n_folds = self.fitted.groups, self.options, len(self.folds)
         refitters = [fit.refitter(_TOL / np.sqrt(fit.n_rows * n_folds)) for fit in fits]
         tasks, n_refits = self._tasks(refitters), n_folds * len(fits)
-        batches = run_batches(tasks, n_refits, options.n_jobs, options.verbose, "refit")
-
-        # For each group, the factors (G, k, k) of its shape without each fold.
-        factors = [np.empty((n_folds, *refitter.factor.shape)) for refitter in refitters]
-        for group, left_out, batch_factors in batches:
-            factors[group][left_out] = batch_factors
-        worked = np.all([np.isfinite(stack).all((1, 2)) for stack in factors], axis=0)
+        groups = [
+            Refits.of(refitter.basis, refitter.factor[None], fit.standardize).with_room_for(n_folds)
+            for fit, refitter in zip(fits, refitters, strict=True)
+        ]
+        worked = np.ones(n_folds, bool)
+        for batch in stream_batches(tasks, n_refits, options.n_jobs, options.verbose, "refit"):
+            groups[batch.group].put(batch.left_out, batch.shapes)
+            worked[batch.left_out] &= batch.worked
         if worked.sum() < max(MIN_FOLDS, n_folds / 2):
             raise ValueError(
                 f"The fit failed without {(~worked).sum()} of the jackknife's {n_folds} folds. Add "
                 "rows, or use shape_estimator=RegularizedShape(), which needs fewer."
             )
+        if not worked.all():
+            groups = [refits.part(np.r_[True, worked]) for refits in groups]
         return [
-            Refits.of(
-                refitter.basis,
-                np.concatenate([refitter.factor[None], stack[worked]]),
-                fit.standardize,
-                fit.n_rows,
-                fit.effective_n,
-                n_folds,
-                fit.inflation,
-            )
-            for fit, refitter, stack in zip(fits, refitters, factors, strict=True)
+            replace(refits, n_rows=fit.n_rows, effective_n=fit.effective_n, inflation=fit.inflation)
+            for fit, refits in zip(fits, groups, strict=True)
         ]
 
-    def _tasks(
-        self, refitters: Sequence[Refitter]
-    ) -> Iterator[tuple[Callable[[], tuple[int, Array, Array]], int]]:
+    def _tasks(self, refitters: Sequence[Refitter]) -> Iterator[tuple[Callable[[], _Batch], int]]:
         """Batch the folds that leave equally many rows, as far as the memory allows."""
         for group, (refitter, folds) in enumerate(zip(refitters, self.folds.of_rows, strict=True)):
+            refit = partial(_refit, refitter, self.fitted.setting.standardize, folds, group)
             fold_sizes = np.bincount(folds, minlength=len(self.folds))
             batch_size = max(1, _BATCH_VALUES // (len(folds) * len(refitter.factor)))
             for fold_size in np.unique(fold_sizes):
                 alike = np.flatnonzero(fold_sizes == fold_size)
                 for start in range(0, len(alike), batch_size):
                     left_out = alike[start : start + batch_size]
-                    yield partial(_refit, refitter, folds, group, left_out), len(left_out)
+                    yield partial(refit, left_out), len(left_out)
 
     def among(self, groups: Sequence[int]) -> "Jackknife":
         """Return the calibration of the groups with these numbers, with their refits."""
@@ -195,7 +199,9 @@ def _mean_inflation(refits: Refits) -> float:
 
 
 def _refit(
-    refitter: Refitter, folds: Array, group: int, left_out: Array
-) -> tuple[int, Array, Array]:
-    """Return the factors without each of the folds ``left_out``, and where they belong."""
-    return group, left_out, refitter(folds != left_out[:, None])
+    refitter: Refitter, standardize: bool, folds: Array, group: int, left_out: Array
+) -> _Batch:
+    factors = refitter(folds != left_out[:, None])
+    worked = np.asarray(np.isfinite(factors).all((1, 2)))
+    factors[~worked] = refitter.factor  # a stand-in, as NaN cannot be decomposed
+    return _Batch(group, left_out, Refits.of(refitter.basis, factors, standardize), worked)

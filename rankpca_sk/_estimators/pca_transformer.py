@@ -208,8 +208,9 @@ def _about_constants(projection: Projection, table: Table) -> list[str]:
     """Tell why some rows are infinitely far off."""
     if projection.unscaled is None or not (moved := projection.moved_constants(table)).any():
         return []
+    columns = table.columns.listed(np.flatnonzero(moved.any(0)), 4)
     return [
-        f"Nothing varied in {table.columns.listed(np.flatnonzero(moved.any(0)), 4)} during fit, so a change there "
+        f"Nothing varied in {columns} during fit, so a change there "
         f"makes the standardized orthogonal distance infinite, in "
         f"{count(int(moved.any(1).sum()), 'row')}. If such changes are ordinary, drop those "
         "columns."

@@ -73,8 +73,9 @@ class SignsFit(ShapeFit):
 
     def _ordinary_axis(self, weights: Array) -> Array:
         """Return the first axis of the covariance, for the rows' weights (1, n)."""
-        rows, weights = self.signs.shape.rows, weights / weights.sum()
-        mean, identity = rows.values @ weights[..., None], np.eye(self.k)[None]
+        rows, weights = self.signs.shape.estimating_rows, weights / weights.sum()
+        mean = rows.values @ weights[..., None].astype(rows.values.dtype)
+        identity = np.eye(self.k)[None]
         factor = self.shape.coordinates.loadings @ root(
             rows.weighted_scatter(mean, identity, weights)
         )
@@ -193,7 +194,12 @@ class _OneStepRefitter:
         shape = signs.shape
         self.basis, self.roots = shape.spectrum.axes[0], shape.spectrum.roots[0][:, None]
         self.factor = self.roots * (shape.whitener[0] @ np.linalg.inv(signs.one_step.whitener[0]))
-        self.rows = shape.whitened()[0]  # (k, n)
+        rows = Rows(shape.whitened())
+        # A refit needs about four digits. A row at the centre would get a sign from the rounding.
+        is_rough = shape.estimating_rows is not shape.rows and isinstance(nuisance, Tyler)
+        if is_rough and signs.n[0] == signs.n_rows:
+            rows = rows.rough
+        self.rows = rows.values[0]  # (k, n)
         self.coordinates = shape.coordinates.whitened(shape.location[0, :, 0], shape.whitener[0])
         self.nuisance = nuisance
         # The score and J(K, g) stay the full fit's.
@@ -204,5 +210,5 @@ class _OneStepRefitter:
         shape = self.nuisance(rows, self.coordinates)
         signs = self.weigh(shape)
         signs.cross_information = self.cross_information.repeat(len(keep))
-        factors = self.roots * np.linalg.inv(signs.one_step.whitener)
+        factors = self.roots * np.linalg.solve(shape.whitener, signs.step_factor())
         return np.where((shape.status == CONVERGED)[:, None, None], factors, np.nan)

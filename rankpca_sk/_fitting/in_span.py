@@ -52,7 +52,7 @@ class SpanFit(Fit):
         return self.spectrum
 
     def _decomposed(self, standardize: bool) -> Spectrum:
-        return Refits.of(self.span.basis, self.factor[None], standardize, self.n_rows).full()
+        return Refits.of(self.span.basis, self.factor[None], standardize).full()
 
     @cached_property
     def cross_information(self) -> float:  # type: ignore[override]

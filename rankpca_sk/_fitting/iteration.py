@@ -143,7 +143,7 @@ class Iteration:
         moves: list[Array] = []
         collapsed = np.zeros(len(weights), bool)
         to_beat, last_progress = np.inf, 0
-        for n_iter in range(1, max_iter + 1):  # noqa: B007
+        for n_iter in range(1, max_iter + 1):
             image, seen = self.step(estimate, weights)
             images, moves = [*images, image][-_HISTORY:], [*moves, image - estimate][-_HISTORY:]
             ruler = _damped_whitener(seen.factor)

@@ -13,6 +13,8 @@ from .rows import Rows
 from .shape import FittedShape
 from .solver import CONVERGED, MAX_ITER, SINGULAR, TOL, Solution, solve
 
+_ROUGH_TOL = 1e-6  # for very many rows, in single precision
+
 
 class Nuisance(Protocol):
     """Anything that fits a batch of rows given in working coordinates."""
@@ -61,9 +63,21 @@ class Tyler(Builtin):
     tol: float = TOL
     max_iter: int = MAX_ITER
     warm: bool = False
+    may_be_rough: bool = True  # very many rows need not be fitted beyond single precision
+
+    def __call__(self, rows: Rows, coordinates: WorkingCoordinates) -> FittedShape:
+        if self.may_be_rough and rows.are_very_many:
+            rough = replace(self, tol=_ROUGH_TOL, max_iter=30)
+            solution, variance_factor = rough.estimate(rows.rough)
+            shape = FittedShape.of(rows, solution, variance_factor, coordinates)
+            # Only double precision can tell whether a row lies at the very centre.
+            is_exact_enough = (solution.status == CONVERGED).all() and shape.is_roughly_white
+            if is_exact_enough and shape.squared_distances().min() > _ROUGH_TOL:
+                return shape
+        return super().__call__(rows, coordinates)
 
     def for_refits(self, tol: float) -> Builtin:
-        return replace(self, tol=tol, warm=True)
+        return replace(self, tol=tol, warm=True, may_be_rough=False)
 
     def estimate(self, rows: Rows) -> tuple[Solution, Array]:
         equations = balance_about if self.known_centre else balance

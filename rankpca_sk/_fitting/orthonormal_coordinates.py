@@ -11,6 +11,9 @@ from .chunking import chunks
 from .coordinates import describe_columns
 from .shape_existence import MAX_DISTANCE, check_scales, check_size, on_one_line, too_far_out
 
+# scipy's QR needs no copy, but wakes a second pool of BLAS threads, which slows numpy's for long.
+_SMALL_TABLE = 2**20  # values
+
 
 @dataclass(frozen=True)
 class OrthonormalCoordinates:
@@ -84,7 +87,9 @@ def _orthonormalize(scaled: Array, constant: Array) -> tuple[Array, Array]:
     # At unit length, one far row cannot hide the directions of the others.
     lengths = np.sqrt(np.einsum("np,np->n", scaled, scaled))
     scaled /= np.where(lengths > 0, lengths, 1.0)[:, None]
-    if n < p:
+    if n < p and scaled.size <= _SMALL_TABLE:
+        outer, inner = np.linalg.qr(scaled.T)
+    elif n < p:
         outer, inner = qr(scaled.T, overwrite_a=True, mode="economic", check_finite=False)
     else:
         outer, inner = np.eye(p), triangle(scaled).T

@@ -54,7 +54,7 @@ class Pairs(NamedTuple):
         return cls(items, first, second, float(used.mean()), distinct, item_of)
 
     def weights(self, keep: Array) -> Array:
-        """Return the weights (batch, items) of the pairs between the rows in ``keep`` (batch, n)."""
+        """Return the weights (batch, items) of pairs within the rows in ``keep`` (batch, n)."""
         both_stay = keep.take(self.first, axis=1) & keep.take(self.second, axis=1)
         weights: Array = both_stay * self.differences.all_weights()
         return weights if self.item_of is None else sums_by(self.item_of, weights)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._linalg import Array, svd, transpose
+from .._linalg import Array, diagonal, svd, transpose
 from .chunking import chunks
 from .spectrum import Correlation, Spectrum
 
@@ -23,23 +23,14 @@ class Refits:
     coefficients: Array  # (1 + G, k, k)
     basis: Array  # (p, k)
     scales: Array | None  # (1 + G, p), under standardize=True
-    n_rows: int
-    effective_n: float  # of the full fit, if its rows were independent and elliptical
-    n_folds: int  # G, and the folds whose refit failed
+    n_rows: int = 0
+    effective_n: float = np.nan  # of the full fit, if its rows were independent and elliptical
+    n_folds: int = 0  # G, and the folds whose refit failed
     inflation: Array | None = None  # (p,), by which the refits understate each column's variances
 
     @classmethod
-    def of(
-        cls,
-        basis: Array,
-        factors: Array,
-        standardize: bool,
-        n_rows: int,
-        effective_n: float = np.nan,
-        n_folds: int = 0,
-        inflation: Array | None = None,
-    ) -> "Refits":
-        """Decompose the shapes with these factors (1 + G, k, k) in an orthonormal basis."""
+    def of(cls, basis: Array, factors: Array, standardize: bool) -> "Refits":
+        """Decompose the shapes with these factors (batch, k, k) in an orthonormal basis."""
         scales = None
         if standardize:
             parts = zip(*(_correlation(basis, factor) for factor in factors), strict=True)
@@ -47,8 +38,29 @@ class Refits:
         else:
             coefficients, roots, _ = svd(factors)
         values = (roots / roots[:, :1]) ** 2
-        values /= values.sum(-1, keepdims=True)
-        return cls(values, coefficients, basis, scales, n_rows, effective_n, n_folds, inflation)
+        return cls(values / values.sum(-1, keepdims=True), coefficients, basis, scales)
+
+    def with_room_for(self, n_folds: int) -> "Refits":
+        """Return the full fit, copied into the place of each refit until :meth:`put` fills it."""
+        scales = None if self.scales is None else self.scales.repeat(1 + n_folds, axis=0)
+        values, coefficients = (x.repeat(1 + n_folds, 0) for x in (self.values, self.coefficients))
+        return Refits(values, coefficients, self.basis, scales, n_folds=n_folds)
+
+    def put(self, folds: Array, shapes: "Refits") -> None:
+        """Store the shapes without these folds."""
+        self.values[1 + folds], self.coefficients[1 + folds] = shapes.values, shapes.coefficients
+        if self.scales is not None:
+            self.scales[1 + folds] = shapes.scales
+
+    def part(self, shapes: Array | slice) -> "Refits":
+        """Return some of the shapes."""
+        scales = None if self.scales is None else self.scales[shapes]
+        values, coefficients = self.values[shapes], self.coefficients[shapes]
+        return replace(self, values=values, coefficients=coefficients, scales=scales)
+
+    def batches(self) -> list[slice]:
+        """Split the shapes, so that k × k matrices for a batch of them take little memory."""
+        return chunks(len(self.values), self.k**2)
 
     @property
     def k(self) -> int:
@@ -98,25 +110,50 @@ class Refits:
     @cached_property
     def factors(self) -> Array:
         """Factors L (1 + G, k, k), for which LL' is each shape in the full fit's axes."""
-        overlap = self.coefficients
-        if self.scales is not None:
-            grams = [_gram(self.basis, 1 / (self.scales[0] * scales)) for scales in self.scales]
-            overlap = np.array(grams) @ overlap
-        return np.asarray(self.coefficients[0].T @ overlap * np.sqrt(self.values)[:, None])
+        return self._factors(slice(None))
 
-    @cached_property
+    def _factors(self, shapes: slice) -> Array:
+        overlap = self.coefficients[shapes]
+        if self.scales is not None:
+            grams = [_gram(self.basis, 1 / (self.scales[0] * x)) for x in self.scales[shapes]]
+            overlap = np.array(grams) @ overlap
+        return np.asarray(self.coefficients[0].T @ overlap * np.sqrt(self.values[shapes])[:, None])
+
+    @property
+    def diagonals(self) -> Array:
+        """Each shape's variances (1 + G, k) along the full fit's axes."""
+        return self._entries[0]
+
+    @property
     def entry_variances(self) -> Array:
         """The jackknife's variance of each entry (k, k) of the shape, in the full fit's axes."""
-        return self.variance(self.factors @ transpose(self.factors))
+        return self._entries[1]
+
+    @cached_property
+    def _entries(self) -> tuple[Array, Array]:
+        diagonals, full = np.empty_like(self.values), np.diag(self.values[0])
+        sums, squares = np.zeros((2, self.k, self.k))
+        for batch in self.batches():
+            factors = self._factors(batch)
+            shapes = factors @ transpose(factors)
+            diagonals[batch] = diagonal(shapes)
+            changes = shapes[1 if batch.start == 0 else 0 :] - full
+            sums += changes.sum(0)
+            squares += (changes**2).sum(0)
+        spread = np.maximum(squares - sums**2 / (len(self.values) - 1), 0.0)
+        return diagonals, self._deviation_factor**2 * spread
+
+    @property
+    def _deviation_factor(self) -> float:
+        """√((G - 1) / G), enlarged for the folds whose refit failed and for filled cells."""
+        factor = (self.n_folds - 1) / np.sqrt(self.n_folds * (len(self.values) - 2))
+        if self.inflation is not None:
+            factor *= np.sqrt(self.inflation.mean())
+        return float(factor)
 
     def deviations(self, estimates: Array) -> Array:
         """Return C (G, ...) for estimates (1 + G, ...): C'C is the jackknife's covariance."""
-        # The factor is √((G - 1) / G), and makes up for the folds whose refit failed.
-        refitted, g = estimates[1:], self.n_folds
-        factor = (g - 1) / np.sqrt(g * (len(refitted) - 1))
-        if self.inflation is not None:
-            factor *= np.sqrt(self.inflation.mean())
-        return np.asarray(factor * (refitted - refitted.mean(0)))
+        return np.asarray(self._deviation_factor * (estimates[1:] - estimates[1:].mean(0)))
 
     def variance(self, estimates: Array) -> Array:
         """Return the jackknife's variance of each entry of estimates (1 + G, ...)."""

@@ -4,22 +4,25 @@ A location is (batch, k, 1) and a whitener (batch, m, k). Long tables go through
 :mod:`.compiled` if numba is installed, and everything else through numpy in chunks.
 """
 
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 from types import ModuleType
 from typing import Literal
 
 import numpy as np
 
-from .._linalg import WIDE, Array, squared_norms, transpose, weighted_outer
-from .chunking import row_chunks
+from .._linalg import WIDE, Array, diagonal, squared_norms, transpose, weighted_outer
+from .chunking import extent, row_chunks
 from .gaps import Gaps
 
 # Working coordinates put a typical row at distance 1 from the centre.
 AT_CENTRE = 1e-9
 _MIN_COMPILED_VALUES = 1_000_000  # below this, importing numba would never pay
+_MIN_VALUES_ONCE_IMPORTED = 2**15
+_MIN_ROUGH_VALUES, _VERY_MANY_VALUES = 2**17, 2**21
 
 
 @cache
@@ -81,7 +84,27 @@ class Rows:
 
     def part(self, index: Array | slice) -> "Rows":
         """Return some of each sample's rows, which must be complete and unweighted."""
-        return Rows(self.values[..., index])
+        if isinstance(index, slice):
+            return Rows(self.values[..., index])
+        return Rows(self.values.take(index, axis=-1))  # unlike indexing, this keeps the layout
+
+    @cached_property
+    def _single(self) -> "Rows | None":
+        if self.k < WIDE or self.values.size < _MIN_ROUGH_VALUES or self.values.dtype != np.float64:
+            return None
+        with np.errstate(over="ignore"):
+            values = self.values.astype(np.float32)
+        return replace(self, values=values) if extent(values) < 1e10 else None
+
+    @property
+    def rough(self) -> "Rows":
+        """These rows in single precision, if that halves a long pass, or else themselves."""
+        return self._single or self
+
+    @property
+    def are_very_many(self) -> bool:
+        """Whether :attr:`rough` rows can serve for a whole estimate, which they move by 10⁻⁷."""
+        return self.values.size >= _VERY_MANY_VALUES and self.rough is not self
 
     def whitened(self, location: Array, whitener: Array) -> Array:
         """Return the whitened rows (batch, m, n), in double precision whatever the values are."""
@@ -108,8 +131,20 @@ class Rows:
         """Return Σ w zz' (batch, k, k) over the whitened rows z, for weights (batch, n)."""
         if (compiled := self._compiled()) and weights.min() >= 0:
             return np.asarray(compiled.weighted_scatter(self.values, location, whitener, weights))
-        parts = self._whitened_chunks(location, whitener)
-        return np.asarray(sum(weighted_outer(z, weights[:, chunk]) for chunk, z in parts))
+        if self.k >= WIDE:
+            # Whitening the sum saves most of the work. A thin direction would magnify its rounding.
+            plain = self._weighted_scatter(location, None, weights)
+            total = whitener @ plain @ transpose(whitener)
+            if (diagonal(total)[..., None] > 1e-3 * whitener**2 @ diagonal(plain)[..., None]).all():
+                return np.asarray(total)
+        return self._weighted_scatter(location, whitener, weights)
+
+    def _weighted_scatter(self, location: Array, whitener: Array | None, weights: Array) -> Array:
+        weights, parts = (
+            weights.astype(self.values.dtype),
+            self._whitened_chunks(location, whitener),
+        )
+        return np.asarray(sum(weighted_outer(z, weights[:, chunk]) for chunk, z in parts), float)
 
     def sign_sums(self, location: Array, whitener: Array) -> tuple[Array, Array, Array]:
         """Return Σuu' (batch, k, k), Σu (batch, k, 1) and each 1/d (batch, n)."""
@@ -128,13 +163,20 @@ class Rows:
 
     def _compiled(self) -> ModuleType | None:
         """Return the compiled passes if they suit these rows. Many columns are BLAS's work."""
-        is_long = self.n_samples == 1 and self.values.size >= _MIN_COMPILED_VALUES
+        least = _MIN_VALUES_ONCE_IMPORTED if "numba" in sys.modules else _MIN_COMPILED_VALUES
+        is_long = self.n_samples == 1 and self.values.size >= least
         if is_long and self.k < WIDE and self.values.dtype == np.float64:
             return load_compiled()
         return None
 
-    def _whitened_chunks(self, location: Array, whitener: Array) -> Iterator[tuple[slice, Array]]:
+    def _whitened_chunks(
+        self, location: Array, whitener: Array | None
+    ) -> Iterator[tuple[slice, Array]]:
         dtype = self.values.dtype
+        if whitener is None or (self.k >= WIDE and np.array_equal(whitener, [np.eye(self.k)])):
+            for chunk in row_chunks(self.n, self.k):  # every iteration starts from the identity
+                yield chunk, self.values[..., chunk] - location.astype(dtype)
+            return
         shift, whitener = (whitener @ location).astype(dtype), whitener.astype(dtype)
         for chunk in row_chunks(self.n, self.k):
             # Working rows lie near 0, so centring last loses nothing, and it saves a copy.

@@ -1,6 +1,7 @@
 """Rows together with their fitted centre and shape."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -88,7 +89,23 @@ class FittedShape(ShapeEstimate):
 
     def squared_distances(self, matrix: Array | None = None) -> Array:
         """Return the squared lengths (batch, n) of :meth:`whitened` rows."""
-        return self.rows.squared_distances(self.location, self._whitener(matrix))
+        if matrix is None:
+            return self._squares.copy()
+        return self.rows.squared_distances(self.location, matrix @ self.whitener)
+
+    @cached_property
+    def _squares(self) -> Array:
+        return self.estimating_rows.squared_distances(self.location, self.whitener)
+
+    @cached_property
+    def is_roughly_white(self) -> bool:
+        """Whether whitening the rows leaves their rounding errors small."""
+        return bool(np.linalg.cond(self.whitener, "fro").max() < 10 * self.k)
+
+    @property
+    def estimating_rows(self) -> Rows:
+        """The rows for passes that only estimate: in single precision, if they are very many."""
+        return self.rows.rough if self.rows.are_very_many and self.is_roughly_white else self.rows
 
     def _whitener(self, matrix: Array | None) -> Array:
         return self.whitener if matrix is None else np.asarray(matrix @ self.whitener)

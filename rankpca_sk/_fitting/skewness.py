@@ -1,7 +1,7 @@
 """Tell when the signed-rank shape would show structure that only skewed columns put there."""
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, expit
 
 from .._linalg import Array
 from ..scores import VanDerWaerdenScore
@@ -12,6 +12,7 @@ from .rows import Rows
 from .shape import FittedShape
 
 _LEVEL, _SCREENING_LEVEL = 0.001, 0.05
+_N_KNOTS = 64
 
 
 def is_skewed(shape: FittedShape, weights: Array | None) -> bool:
@@ -33,7 +34,10 @@ def is_skewed(shape: FittedShape, weights: Array | None) -> bool:
 def _skewness(shape: FittedShape, weights: Array | None) -> float:
     """Return k ‖Σ a u‖² / Σ a², for the signs u and the centred roots a of the normal scores."""
     squares = shape.squared_distances()
-    table = np.sqrt(VanDerWaerdenScore().at_ranks(shape.rows.n, shape.k))
+    # Any smooth lengths give a valid test, so a few exact ones are joined by straight lines.
+    levels = np.arange(1, shape.rows.n + 1) / (shape.rows.n + 1)
+    knots = expit(np.log(shape.rows.n) * np.linspace(-1, 1, _N_KNOTS))
+    table = np.interp(levels, knots, np.sqrt(VanDerWaerdenScore()(knots, shape.k)))
     (lengths,) = assign_scores(squares, table[None])
     lengths -= np.average(lengths, weights=weights)
     if weights is not None:

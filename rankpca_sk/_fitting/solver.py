@@ -1,13 +1,14 @@
 """The one iteration behind every centre and shape: mean(u) = 0, k·mean(uu') = I."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg import WIDE, Array
+from .._linalg import Array, root
 from .balance import Balance, balance
-from .chunking import extent, subsample
+from .chunking import subsample
 from .rows import Rows
 
 CONVERGED, OUT_OF_ITERATIONS, SINGULAR = range(3)
@@ -17,7 +18,7 @@ MAX_ITER = 1000
 _MAX_CONDITION = 1e7  # of the factor; rounding in the signs passes TOL beyond it
 _MAX_STEP = 0.5
 _PILOT_ROWS = 8192
-_SINGLE_PRECISION_VALUES = 2**17
+_LARGE_SAMPLE = 2**17  # values
 
 Equations = Callable[[Rows, Array, Array], Balance]
 
@@ -51,40 +52,49 @@ def solve(
         location = np.zeros((size, k, 1))
     if factor is None:
         factor = np.eye(k)[None].repeat(size, 0)
-    pilot_rows = max(_PILOT_ROWS, 50 * k)
-    if n >= 16 * pilot_rows and not warm:  # a pilot saves about one pass, and must cost less
-        pilot = Rows(np.ascontiguousarray(rows.values[..., subsample(n, pilot_rows)]))
-        location, factor = _start(pilot, equations, location, factor, fit_shape, 3e-3)
-    # With many columns, a pass in single precision takes under 60% of the time.
-    if k >= WIDE and n * k >= _SINGLE_PRECISION_VALUES and not warm and extent(rows.values) < 1e10:
-        single = Rows(rows.values.astype(np.float32))
-        location, factor = _start(single, equations, location, factor, fit_shape, 3e-5)
-    return _iterate(rows, equations, location, factor, fit_shape, tol, max_iter)
+    solution = Solution(location, factor, np.zeros(size, int), np.zeros(size, int))
+    iterate = partial(_iterate, equations=equations, fit_shape=fit_shape)
+    if warm or n * k < _LARGE_SAMPLE:
+        return iterate(rows, solution, tol=tol, max_iter=max_iter)[0]
+
+    rate = 1.0
+    for stand_in, rough_tol in _stand_ins(rows):
+        rough, rough_rate = iterate(stand_in, solution, tol=rough_tol, max_iter=20)
+        if (rough.status == CONVERGED).all():
+            solution, rate = rough, rough_rate
+    return iterate(rows, solution, tol=tol, max_iter=max_iter, rate=rate)[0]
 
 
-def _start(
-    rows: Rows, equations: Equations, location: Array, factor: Array, fit_shape: bool, tol: float
-) -> tuple[Array, Array]:
-    """Return a rough solution for these rows, or the old start if none is found quickly."""
-    rough = _iterate(rows, equations, location, factor, fit_shape, tol, 20)
-    if (rough.status == CONVERGED).all():
-        return rough.location, rough.factor
-    return location, factor
+def _stand_ins(rows: Rows) -> Iterator[tuple[Rows, float]]:
+    """Yield rows on which a pass costs less, and how near to the solution they can lead."""
+    pilot_rows = max(_PILOT_ROWS, 50 * rows.k)
+    if rows.n >= 16 * pilot_rows:  # a pilot saves about one pass, and must cost less
+        yield Rows(np.ascontiguousarray(rows.values[..., subsample(rows.n, pilot_rows)])), 3e-3
+    if rows.rough is not rows:
+        yield rows.rough, 3e-5
 
 
 def _iterate(
     rows: Rows,
+    start: Solution,
     equations: Equations,
-    location: Array,
-    factor: Array,
     fit_shape: bool,
     tol: float,
     max_iter: int,
-) -> Solution:
+    rate: float | None = None,
+) -> tuple[Solution, float]:
+    """Return the solution, and the factor by which the last step shrank.
+
+    A large sample converges steadily. Given a first guess at that ``rate``, the iteration
+    foresees the size of its next step, and saves the pass that would only confirm it.
+    """
     size, k, _ = rows.values.shape
-    identity, gain = np.eye(k), 0.5 + 1 / k
+    location, factor, identity, gain = start.location, start.factor, np.eye(k), 0.5 + 1 / k
+    is_steady, rate, previous = rate is not None, rate or 1.0, None
     out = Solution(location.copy(), factor.copy(), np.zeros(size, int), np.zeros(size, int))
-    active, mixer, whitener = np.arange(size), _Mixer(size, k), np.linalg.inv(factor)
+    active, mixer, whitener = np.arange(size), _Mixer(size, k), factor
+    if not (factor == identity).all():
+        whitener = np.linalg.inv(factor)
 
     for n_iter in range(1, max_iter + 1):
         outer, shift = equations(rows, location, whitener)
@@ -95,12 +105,18 @@ def _iterate(
         step, far = mixer.mix(proposal)
         if far.any():  # the plain step cannot overshoot
             plain = proposal[far, :, :k] / gain + (1 + 1e-6) * identity
-            step[far, :, :k] = np.linalg.cholesky(plain) - identity
+            step[far, :, :k] = _factor_of(plain) - identity
         move = factor @ step
         factor, location = factor + move[..., :k], location + move[..., k:]
         whitener = np.linalg.inv(factor)
 
-        converged = np.abs(proposal).max((1, 2)) <= tol / 2
+        error = np.abs(proposal).max((1, 2))
+        converged = error <= tol / 2
+        if previous is not None:
+            rate = float(error.max() / (previous + 1e-300))
+        previous = error.max()
+        if is_steady:
+            converged |= error * rate <= tol / 2
         singular = _condition(factor, whitener) > _MAX_CONDITION
         done = converged | singular | (n_iter == max_iter)
         if done.any():
@@ -113,7 +129,14 @@ def _iterate(
             active, rows = active[going], rows.samples(going)
             factor, location, whitener = factor[going], location[going], whitener[going]
             mixer.keep(going)
-    return out
+    return out, rate
+
+
+def _factor_of(shapes: Array) -> Array:
+    try:
+        return np.linalg.cholesky(shapes)
+    except np.linalg.LinAlgError:  # in single precision, rows at the centre get random signs
+        return root(shapes)
 
 
 def _condition(factor: Array, inverse: Array) -> Array:

@@ -14,6 +14,7 @@ from .shape import FittedShape
 from .spectrum import Correlation, Spectrum
 
 _TINY = 1e-300
+_MANY_ROWS = 4096
 
 
 class ScoreFunction(Protocol):
@@ -119,11 +120,17 @@ class WeightedSigns(ABC):
         z /= np.where(squares > 0, np.sqrt(squares), np.inf)[:, None, :]  # no sign at the centre
         return z, weights
 
+    def step_factor(self) -> Array:
+        """Return a factor of the one-step shape (batch, k, k), in principal coordinates."""
+        return one_step_factor(self._own_scatter(), self.cross_information, self.k)
+
+    def _own_scatter(self) -> Array:
+        return self.scatter(np.eye(self.k)[None])
+
     @cached_property
     def one_step(self) -> FittedShape:
         """The rows under the one-step shape L (S / (tr S / k))^(k (k + 2) / J(K, g)) L'."""
-        scatter = self.scatter(np.eye(self.k)[None])
-        return self.shape.reshaped(one_step_factor(scatter, self.cross_information, self.k))
+        return self.shape.reshaped(self.step_factor())
 
     @cached_property
     def correlation(self) -> Correlation:
@@ -222,7 +229,8 @@ class RankSigns(WeightedSigns):
 
     def part(self, index: Array | slice) -> WeightedSigns:
         part = super().part(index)
-        if isinstance(part, RankSigns) and part.n_rows == part.n[0] <= self.n[0] / 5:
+        is_fine = part.n_rows <= self.n[0] / 5 or _MANY_ROWS <= part.n_rows < self.n[0]
+        if isinstance(part, RankSigns) and part.n_rows == part.n[0] and is_fine:
             # Every so many of these scores are the part's, closely enough for a check.
             n, m = self.n[0], part.n_rows
             part._table = self._table[:, np.arange(1, m + 1) * (n + 1) // (m + 1) - 1 - n]
@@ -243,6 +251,12 @@ class RankSigns(WeightedSigns):
         """Return the scores of the ranks; ``squares`` becomes 0 at the centre."""
         squares[self._centre] = 0.0
         return assign_scores(squares, self._table)
+
+    def _own_scatter(self) -> Array:
+        # The distances under the shape itself are kept, which saves a pass over the rows.
+        shape, ratios = self.shape, self._weights_over_squares(self.shape.squared_distances())
+        total = shape.estimating_rows.weighted_scatter(shape.location, shape.whitener, ratios)
+        return np.asarray(total / self.n[:, None, None])
 
     def _cross_informations(self) -> Array:
         squares = self.shape.squared_distances()

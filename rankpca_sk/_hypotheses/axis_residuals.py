@@ -60,7 +60,12 @@ def debiased_order(refits: Refits, directions: Array, component: int) -> Order:
     # With V = FF' and g = F'b, the complement's eigenvalues are those of F'F - gg'.
     g = roots[..., None] * refits.coordinates(directions)
     inside = np.maximum(np.linalg.eigvalsh(transpose(g) @ g), 1e-30)
-    outside = np.linalg.eigvalsh(refits.values[..., None] * np.eye(k) - g @ transpose(g))
+    outside = np.concatenate(
+        [
+            np.linalg.eigvalsh(refits.values[b, :, None] * np.eye(k) - g[b] @ transpose(g[b]))
+            for b in refits.batches()
+        ]
+    )
     outside = np.maximum(outside[:, ::-1], 1e-30)
     q = min(component + 1, k - 1)
     outside[:, :q] = debiased(outside, relative_variances(refits, q))

@@ -53,7 +53,7 @@ def pca_summary(model: FittedPCA, confidence_level: float) -> Summary:
 
 def _component_rows(model: FittedPCA, q: int, level: float) -> list[Row]:
     shares, errors = model.shares[:q], model.calibration.errors()
-    low, high = errors.share_ends(*errors.single_log_odds(), level)
+    low, high = errors.share_ends(*errors.single_log_odds(q), level)
     explained = cells(shares, low[:q], high[:q], "share")
     angles = [errors.cone(slice(j, j + 1), level) for j in range(q)]
     places = decimals(min(angles), 1)

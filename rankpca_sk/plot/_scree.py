@@ -174,6 +174,6 @@ def _band(model: FittedPCA, level: float) -> tuple[Array, Array]:
     """Return intervals for the cumulative shares, moved by the bias of the eigenvalues."""
     errors, setting = model.calibration.errors(), model.setting
     least = np.arange(1, setting.k) / setting.n_eigenvalues
-    low, high = errors.share_ends(*errors.cumulative_log_odds(), level)
+    low, high = errors.share_ends(*errors.cumulative_log_odds(setting.k), level)
     last = np.nan if np.isnan(low[-1]) else 1.0
     return np.append(low.clip(least), last), np.append(high.clip(least), last)
