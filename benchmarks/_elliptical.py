@@ -76,7 +76,7 @@ def remedies(report: Report) -> Rows:
     for name, (n, q, values) in DESIGNS.items():
         share = values[:q].sum() / values.sum()
         found = rates(share_tests(q, share), values, n, "t3")
-        yield row(report, f"Share, level: {name}, t₃", found, 0.03, 0.07)
+        yield row(report, f"Explained variance, type I error: {name}, t₃", found, 0.03, 0.07)
         tests = share_tests(q, share, calibration="bootstrap", n_resamples=99)
         yield row(
             report, "The same, by 99 resamples", rates(tests, values, n, "t3", 2000), 0.02, 0.08
@@ -86,7 +86,7 @@ def remedies(report: Report) -> Rows:
         "n=200, k=10, λ=(1.05, 1, …, 1)": (200, 0, [1.05] + [1] * 9),
     }.items():
         found = rates(axis_tests(np.eye(len(values))[0]), values, n, "t3")
-        yield row(report, f"Axis, level: {re.sub(r', q=.', '', name)}, t₃", found, *LEVEL)
+        yield row(report, f"Axis, type I error: {re.sub(r', q=.', '', name)}, t₃", found, *LEVEL)
 
     def least_power(values: list, law: str, toward: int, angles: list) -> np.ndarray:
         turned = [
@@ -110,7 +110,7 @@ def remedies(report: Report) -> Rows:
             X = getattr(rng, law)(size=(500, 3)) * np.sqrt([10, 4, 1])
             return [t.fit(X).test().reject for t in axis_tests([1, 0, 0], calibration="sandwich")]
 
-        case = f"Axis with sandwich, level: n=500, Λ=(10, 4, 1), independent {law} columns"
+        case = f"Axis with sandwich, type I error: n=500, Λ=(10, 4, 1), independent {law} columns"
         yield row(report, case, average(rejects), 0.035, 0.065)
 
     n = 200
@@ -137,7 +137,9 @@ def remedies(report: Report) -> Rows:
                 test.set_params(alternative="two-sided") for test in share_tests(q, share)[1:]
             ]
             found = [average(covers), *(1 - rates(others, values, n, law))]
-            yield row(report, f"Share, 95% coverage: n=200, {label}, {law}", found, *COVERAGE)
+            yield row(
+                report, f"Explained variance, coverage: n=200, {label}, {law}", found, *COVERAGE
+            )
 
 
 def weaknesses(report: Report) -> Rows:
@@ -155,12 +157,12 @@ def weaknesses(report: Report) -> Rows:
         return partial(make_elliptical, n, shape, "normal")
 
     yield measure(
-        "Share, cut inside a long tie: n=200, λ=(5, 3, 1, …, 1), k=10, q=4",
+        "Explained variance, among equal eigenvalues: n=200, λ=(5, 3, 1, …, 1), k=10, q=4",
         RankEigenvalueTest(4, 10 / 16),
         normal(200, [5, 3] + [1] * 8),
     )
     yield measure(
-        'Share, `"less"`, close eigenvalues: n=100, Λ=(1.5, 1)',
+        'Explained variance, `"less"`, close eigenvalues: n=100, Λ=(1.5, 1)',
         RankEigenvalueTest(1, 0.6, alternative="less"),
         normal(100, [1.5, 1]),
     )
@@ -182,7 +184,8 @@ def weaknesses(report: Report) -> Rows:
 
 
 def silence(report: Report) -> Rows:
-    """How often clean elliptical data draw a warning from any of three tests."""
+    """How often clean elliptical data draw a warning from any of three tests, at worst."""
+    by_size = []
     for n, k in ((50, 4), (100, 3), (200, 10), (500, 30), (5000, 5)):
         values = 0.7 ** np.arange(k)
         cells = []
@@ -199,8 +202,10 @@ def silence(report: Report) -> Rows:
                 )
                 return any(test.fit(X).test().warnings for test in tests)
 
-            cells.append(report.judge(f"warnings {n}×{k} {law}", average(warns, 2000), 0, 0.02))
-        yield [f"n={n}, k={k}", *cells]
+            cells.append(average(warns, 2000))
+        by_size.append(cells)
+    worst = np.max(by_size, axis=0)
+    yield ["The worst size", *(report.judge("false warnings", x, 0, 0.02) for x in worst)]
 
 
 def pca(report: Report) -> Rows:
@@ -297,7 +302,7 @@ def extensions(report: Report) -> Rows:
         tests = {
             "axis": RankEigenvectorTest(axes[:, -1]),
             "subspace": RankEigenvectorTest(axes[:, -2:].T),
-            "share": RankEigenvalueTest(2, share),
+            "explained variance": RankEigenvalueTest(2, share),
             "sphericity": RankSphericityTest(2),
         }
         for name, test in tests.items():
@@ -308,7 +313,7 @@ def extensions(report: Report) -> Rows:
         case = f"Standardized pseudo-Gaussian axis: k={k}"
         yield [*row(report, case, of(test, shape)("normal"), *LEVEL), "not valid"]
         test = PseudoGaussianTest("eigenvalue", n_components=2, proportion=share, standardize=True)
-        case = f"Standardized pseudo-Gaussian share: k={k}"
+        case = f"Standardized pseudo-Gaussian explained variance: k={k}"
         yield [*row(report, case, of(test, shape)("normal"), *LEVEL), "not valid"]
 
 
@@ -323,13 +328,19 @@ def planning(report: Report) -> Rows:
         "Axis 5° off, Λ=(10, 4, 1)": (off(5, 3), [10, 4, 1]),
         "Axis 30° off, Λ=(1.5, 1, 0.5)": (off(30, 3), [1.5, 1, 0.5]),
         "Axis 10° off, Λ=(4, 1, …, 1), k=10": (off(10, 10), [4] + [1] * 9),
-        "Share above 0.585, Λ=(10, 4, 1)": (RankEigenvalueTest(1, 0.585), [10, 4, 1]),
-        "Share below 0.73, Λ=(10, 4, 1)": (
+        "Explained variance above 0.585, Λ=(10, 4, 1)": (RankEigenvalueTest(1, 0.585), [10, 4, 1]),
+        "Explained variance below 0.73, Λ=(10, 4, 1)": (
             RankEigenvalueTest(1, 0.73, alternative="less"),
             [10, 4, 1],
         ),
-        "Share above 0.9, q=2, Λ=(10, 4, 1, 0.2)": (RankEigenvalueTest(2, 0.9), [10, 4, 1, 0.2]),
-        "Share above 0.64, q=3, k=10, λ=0.7ʲ": (RankEigenvalueTest(3, 0.64), 0.7 ** np.arange(10)),
+        "Explained variance above 0.9, q=2, Λ=(10, 4, 1, 0.2)": (
+            RankEigenvalueTest(2, 0.9),
+            [10, 4, 1, 0.2],
+        ),
+        "Explained variance above 0.64, q=3, k=10, λ=0.7ʲ": (
+            RankEigenvalueTest(3, 0.64),
+            0.7 ** np.arange(10),
+        ),
     }
     for case, (test, values) in cases.items():
         cells = []

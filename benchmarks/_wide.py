@@ -111,6 +111,13 @@ def wide_use(report: Report) -> Rows:
 
 
 SECTIONS = {
-    wide_levels: ["Design", "Axis", "Common axis", "Common share", "Share covered", "Cone covers"],
+    wide_levels: [
+        "Design",
+        "Axis",
+        "Common axis",
+        "Common explained variance",
+        "Explained variance covered",
+        "Axis covered",
+    ],
     wide_use: ["Case", "Measured"],
 }

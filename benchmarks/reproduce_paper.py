@@ -133,7 +133,7 @@ def critical_values(repeats: int, **params: object) -> np.ndarray:
 def main() -> None:
     """Print every cell, and how well each group of rows agrees."""
     report, _ = Report.from_command_line([])
-    header, agreement = ["Law", "Test", *(f"ξ = {xi}" for xi in range(4))], []
+    header, agreement = ["Distribution", "Test", *(f"ξ = {xi}" for xi in range(4))], []
 
     def compare(title: str, ours: Rates, paper: Rates) -> None:
         names = list(dict.fromkeys(name for name, _, _ in ours))
