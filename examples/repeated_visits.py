@@ -23,14 +23,14 @@ print(pca.summary())
 
 naive = RankPCA(pca.n_components_, standardize=True, calibration="jackknife").fit(X)
 ratio = np.median(pca.components_se_ / naive.components_se_)
-print(f"\nThe errors are typically {ratio:.1f} times those that independent visits would have.")
+print(f"\nThe standard errors are typically {ratio:.1f} times those of independent visits.")
 
 test = RankCommonAxisTest(standardize=True)
 by_patient = test.fit(X, visits.sex, clusters=visits.id).test()
 by_visit = test.set_params(calibration="jackknife").fit(X, visits.sex).test()
 men = visits.id[visits.sex == "m"].nunique()
 verdict = "show a difference" if by_patient.reject else "show no difference, and rule none out"
-print("\nIs the first axis the same for women and men?")
+print("\nIs the first component the same for women and men?")
 print(
     f"Taking visits as independent gives p = {by_visit.pvalue:.2g}. But there are only {men} men,"
 )
