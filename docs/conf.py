@@ -18,6 +18,6 @@ autodoc_default_options = {
     "inherited-members": "BaseEstimator,BaseException",
     "exclude-members": (
         "get_metadata_routing,set_output,fit_transform,get_feature_names_out,set_fit_request,"
-        "shape_,components_se_"
+        "set_score_request,shape_,components_se_"
     ),
 }
