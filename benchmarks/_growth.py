@@ -53,9 +53,12 @@ def both_ways(name: str, make: Callable[..., Call]) -> dict[str, Call]:
 
 ANY_SHAPE: dict[str, Call] = {
     **both_ways("Axis test and summary", lambda **own: summary(rp.RankEigenvectorTest(**own))),
-    **both_ways("Share test and summary", lambda **own: summary(rp.RankEigenvalueTest(2, **own))),
+    **both_ways(
+        "Explained variance test and summary",
+        lambda **own: summary(rp.RankEigenvalueTest(2, **own)),
+    ),
     "Common axis and summary": summary(rp.RankCommonAxisTest()),
-    "Common share and summary": summary(rp.RankCommonShareTest()),
+    "Common explained variance and summary": summary(rp.RankCommonShareTest()),
     **both_ways("`RankPCA.summary`", lambda **own: lambda X: rp.RankPCA(**own).fit(X).summary()),
     '`RankPCA("parallel")`': rp.RankPCA("parallel", standardize=True).fit,
     "`distances` and `score_samples`": lambda X: [

@@ -148,7 +148,7 @@ def others(report: Report) -> Rows:
             25,
         ),
         (
-            "A fit and the share's interval at 1,000,000 × 10",
+            "A fit and the explained variance's interval at 1,000,000 × 10",
             lambda: RankEigenvalueTest().fit(million).confidence_interval(),
             "an axis test",
             partial(test, million),

@@ -22,6 +22,7 @@ NAMED = pd.DataFrame(VERSICOLOR, columns=list("abcd"))
 TABLES = {
     "plain": VERSICOLOR,
     "named": NAMED,
+    "weighted": NAMED,
     "dependent": NAMED.assign(total=NAMED.a + NAMED.b),
     "missing": NAMED.assign(a=[np.nan, *NAMED.a[1:]]),
     "wide": np.cos(np.outer(np.arange(50), np.arange(60)) ** 1.5) + VERSICOLOR[:, :1],
@@ -57,11 +58,20 @@ def cases():
         yield rp.RankEigenvalueTest(1, 0.3), "wide"
         yield rp.RankPCA(2, standardize=True), "wide"
         yield rp.covariance.RegularizedShape(), "wide"
+    if hasattr(rp, "RotatedPCA"):
+        yield rp.RankPCA(2, scatter="pairwise", standardize=True), "named"
+        yield rp.RankEigenvectorTest(scatter="covariance"), "named"
+        yield rp.RankPCA(2, scatter="covariance"), "wide"
+        yield rp.RankPCA(2, nan_policy="keep"), "missing"
+        yield rp.RankCommonAxisTest(n_components=2), "named"
+        yield rp.RankEigenvalueTest(), "weighted"
+        yield rp.RotatedPCA(rp.RankPCA(2), "oblimin"), "named"
 
 
 def answers(fit, X, interval=True):
     """Return, in plain numbers, what a fitted estimator says."""
     names = ["location_", "shape_", "components_", "components_se_", "explained_variance_"]
+    names += ["loadings_", "loadings_se_"]
     found = {name: getattr(fit, name) for name in names if hasattr(fit, name)}
     if hasattr(fit, "score"):
         found["score"], found["transform"] = fit.score(X, GROUPS), fit.transform(X)[1:3]
@@ -77,7 +87,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", rp.RankPCAWarning)
     records = []
     for estimator, table in cases():
-        fit = estimator.fit(TABLES[table], GROUPS)
+        weights = {"sample_weight": 1 + np.arange(50) % 3} if table == "weighted" else {}
+        fit = estimator.fit(TABLES[table], GROUPS, **weights)
         record = {"fit": fit, "table": table, "answers": answers(fit, TABLES[table])}
         if hasattr(fit, "test"):
             result = fit.test()

@@ -66,6 +66,7 @@ def answers(estimator, options, seed, damages):
 
 @quiet
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.slow
 def test_awkward_arrays_give_finite_results_or_our_own_errors():
     answered = []
 

@@ -16,6 +16,7 @@ from rankpca_sk._calibration.jackknife import Jackknife
 from rankpca_sk._estimators.base import question_of
 from rankpca_sk._hypotheses.holm import holm, single_level
 from rankpca_sk._hypotheses.limits import ChiSquare, Statistic
+from rankpca_sk.datasets import make_elliptical
 
 
 def draw(rng, n, values):
@@ -267,3 +268,15 @@ def test_clusters_are_dealt_evenly_in_memory_that_ignores_the_number_of_groups()
         tracemalloc.stop()
     assert peaks[1] < 2 * peaks[0]
     assert_array_equal([np.bincount(of_group) for of_group in folds], 2)
+
+
+@pytest.mark.filterwarnings("ignore::rankpca_sk.RankPCAWarning")
+@pytest.mark.parametrize("n_components", [1, 2])
+def test_a_frame_of_loadings_keeps_any_group_name_whole(n_components):
+    names = [f"{name}, component {j}" for name in "ab" for j in (0, 1)]
+    test = RankCommonAxisTest(n_components=n_components).fit(
+        make_elliptical(200, [10, 4, 2, 1], "t5", 0), np.repeat(names, 50)
+    )
+    frame = test.confidence_interval().to_frame()
+    assert list(frame["group"].unique()) == names
+    assert ("component" in frame) == (n_components == 2)

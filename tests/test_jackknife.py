@@ -100,6 +100,7 @@ def test_copies_of_a_row_add_nothing_and_show_in_the_design_effect(kind, standar
 
 
 @quiet
+@pytest.mark.slow
 def test_the_level_holds_in_a_series_where_the_asymptotic_one_does_not():
     draws = [series(500, 0.8, seed) for seed in range(200)]
     rates = [
@@ -119,6 +120,7 @@ def test_the_jackknife_can_be_simulated():
 
 
 @quiet
+@pytest.mark.slow
 def test_the_common_share_holds_its_level_and_sees_a_change():
     def rate(values, repeats):
         draws = (

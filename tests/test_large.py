@@ -37,7 +37,7 @@ def test_single_precision_gives_the_answers_of_double_precision(monkeypatch, n_c
     monkeypatch.setattr(flips, "_SINGLE_PRECISION_VALUES", table.size)
     pca.fit(table)
     assert not np.array_equal(pca.components_, exact.components_)
-    assert pca._model.fitted.groups[0].n_used == 3500
+    assert pca._model.fitted.groups[0].n_with_sign == 3500
     for name in ("components_", "explained_variance_", "scale_"):
         assert_allclose(getattr(pca, name), getattr(exact, name), rtol=1e-5)
     assert_allclose(pca._model.parallel, exact._model.parallel, rtol=1e-5)

@@ -1,13 +1,19 @@
-"""The five steps, and the contributing page's way to add a hypothesis."""
+"""The five steps, and the contributing page's ways to add a hypothesis and a fit."""
 
+import pickle
 import re
+from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pytest
 from common import assert_rate, sample
 
 import rankpca_sk
+from rankpca_sk import RankEigenvalueTest
+from rankpca_sk._fitting import choice, options
+from rankpca_sk._fitting.iterated import CovarianceFit
 
 STEPS = ["_input", "_fitting", "_hypotheses", "_calibration", "_results", "_estimators"]
 
@@ -31,6 +37,7 @@ def ratio_test():
     return names["RankRatioTest"]
 
 
+@pytest.mark.slow
 def test_the_added_test_holds_its_level_and_has_power(ratio_test):
     fits = [ratio_test(2.5).fit(sample(160, [10, 4, 1], "t3", seed)) for seed in range(200)]
     assert_rate(np.mean([fit.test().reject for fit in fits]), 0.05, 200)
@@ -49,3 +56,30 @@ def test_the_added_test_follows_standardize_and_refuses_what_it_lacks(ratio_test
             ratio_test(calibration=name).fit(X)
     with pytest.raises(ValueError, match="no large-sample power"):
         ratio_test().fit(X).test().power(1)
+
+
+class ShrunkFit(CovarianceFit):
+    """The covariance, with its off-diagonal entries halved."""
+
+    name, title, description, in_span = "shrunk", "shrunk covariance", "halfway to diagonal", None
+
+    @classmethod
+    def _estimate(cls, rows, k, options, clusters):
+        estimate = super()._estimate(rows, k, options, clusters)
+        return replace(estimate, scatter=estimate.scatter * (1 + np.eye(rows.k)) / 2)
+
+    def refit(self, keep, tol):
+        scatters, exists = super().refit(keep, tol)
+        return scatters * (1 + np.eye(self.rows.k)) / 2, exists
+
+
+def test_a_new_scatter_needs_only_its_class_and_its_name(monkeypatch):
+    monkeypatch.setitem(choice.KINDS, "shrunk", ShrunkFit)
+    monkeypatch.setattr(options, "ScatterName", Literal["shrunk"])
+    X = sample(100, 1 + np.diag([3, 1, 0.5]))
+    test = pickle.loads(pickle.dumps(RankEigenvalueTest(scatter="shrunk").fit(X)))
+    values = np.linalg.eigvalsh(np.cov(X.T) * (1 + np.eye(3)) / 2)
+    assert test.explained_variance_ratio_[0] == pytest.approx(values[-1] / values.sum())
+    result = test.test()
+    assert result.calibration == "jackknife" and result.method.endswith("(shrunk covariance)")
+    assert "halfway to diagonal" in result.summary()

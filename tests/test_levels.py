@@ -41,6 +41,7 @@ def test_rank_tests_hold_their_level(law):
     assert_rate(rates(tests, [10, 4, 1, 1], law=law), 0.05, REPEATS, FINITE)
 
 
+@pytest.mark.slow
 def test_classical_tests_hold_their_level_where_they_are_valid():
     axis, share = {"direction": [1, 0, 0]}, {"hypothesis": "eigenvalue", "proportion": 2 / 3}
     tests = [
@@ -61,6 +62,7 @@ def test_pseudo_gaussian_subspace_holds_its_level_with_many_columns():
 
 @pytest.mark.parametrize("k", [4, 12])
 @pytest.mark.parametrize("law", ["normal", "t3"])
+@pytest.mark.slow
 def test_standardized_tests_hold_their_level(k, law):
     scales = np.geomspace(0.01, 100, k)
     shape = (0.5 + 0.5 * np.eye(k)) * np.outer(scales, scales)
@@ -115,6 +117,7 @@ def test_a_direction_30_degrees_off_is_rejected_on_wine(toward):
 
 
 @quiet
+@pytest.mark.slow
 def test_sandwich_mends_the_level_on_uniform_columns():
     rng, repeats = np.random.default_rng(0), 600
     tests = [RankEigenvectorTest([1, 0, 0], calibration=c) for c in ("sandwich", "asymptotic")]
@@ -125,6 +128,7 @@ def test_sandwich_mends_the_level_on_uniform_columns():
 
 
 @quiet
+@pytest.mark.slow
 def test_common_axis_holds_its_level_and_sees_a_turn():
     rng, y = np.random.default_rng(0), np.repeat(["a", "b"], [200, 120])
 

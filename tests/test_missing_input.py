@@ -52,7 +52,7 @@ def test_no_gaps_are_looked_for_where_there_are_none(monkeypatch):
     tables = [read(FULL), read(with_gaps(FULL, 0.1), "omit")]
     monkeypatch.setattr(np, "isnan", None)
     assert [table.n_gaps for table in tables] == [0, 0]
-    assert tables[0].complete is None
+    assert tables[0].used is None
 
 
 def test_each_group_counts_its_gaps_and_a_missing_label_leaves_its_row_out():

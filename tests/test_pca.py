@@ -67,6 +67,7 @@ def test_spherical_data_keep_no_axis():
 
 @quiet
 @pytest.mark.parametrize("standardize", [False, True])
+@pytest.mark.slow
 def test_intervals_cover_under_cauchy_tails(standardize):
     scales = np.sqrt(np.diag(SHAPE)) if standardize else np.ones(4)
     values, vectors = np.linalg.eigh(SHAPE / np.outer(scales, scales))

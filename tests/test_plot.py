@@ -89,6 +89,7 @@ def test_the_wrong_estimator_is_named(kind):
 
 
 @quiet
+@pytest.mark.slow
 def test_a_wide_table_is_drawn_without_a_square_matrix():
     rng, p = np.random.default_rng(0), 4000
     wide = rng.normal(size=(20, p)) + 3 * rng.normal(size=(20, 1))

@@ -29,6 +29,7 @@ def test_the_bootstrap_agrees_with_the_limit_under_the_null(estimator):
     assert_rate(result.pvalue, limit.pvalue, 399, slack=0.02)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_holds_the_level_with_few_rows():
     test = RankEigenvalueTest(2, 14 / 17, n_resamples=19, **BOOTSTRAP)
     found = simulate_power(test, [10, 4, 2, 1], 40, "t3", n_repeats=500, random_state=0)
@@ -77,6 +78,7 @@ def test_workers_give_the_serial_numbers(backend):
     assert parallel == numbers(1)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_serial_numbers():
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as client:

@@ -205,11 +205,14 @@ def test_no_group_is_left_out(estimator):
 
 
 def test_a_frame_parts_the_group_from_the_component():
-    def frame(labels):
+    def frame(labels, **fields):
         values = np.arange(2.0 * len(labels)).reshape(-1, 2)
-        return ConfidenceInterval(values, values, values, 0.95, "", labels=labels).to_frame()
+        return ConfidenceInterval(
+            values, values, values, 0.95, "", labels=labels, **fields
+        ).to_frame()
 
-    both = frame([f"Group {name}, component {j}" for name in ("a, b", "c") for j in (1, 2)])
+    labels = [f"Group {name}, component {j}" for name in ("a, b", "c") for j in (1, 2)]
+    both = frame(labels, components=(1, 2, 1, 2))
     assert both.set_index(["group", "component", "column"]).low["c", 1, "x1"] == 5
     named_so = frame(["Group pump, component 1", "Group pump, component 2"])
     assert "component" not in named_so
@@ -289,6 +292,7 @@ def test_the_bootstrap_interval_agrees_with_its_test():
 
 
 @quiet
+@pytest.mark.slow
 def test_the_interval_covers_the_share():
     draws = (sample(200, [10, 4, 1], "t3", seed) for seed in range(400))
     intervals = (RankEigenvalueTest().fit(X).confidence_interval() for X in draws)

@@ -129,7 +129,9 @@ def test_the_block_jackknife_leaves_out_stretches_of_rows():
 
 
 def test_nothing_is_refitted_until_an_error_is_needed(monkeypatch):
-    monkeypatch.setattr(Jackknife, "groups", property(lambda _: pytest.fail("It refitted.")))
+    monkeypatch.setattr(
+        Jackknife, "refits_by_group", property(lambda _: pytest.fail("It refitted."))
+    )
     fit = RotatedPCA(three()).fit(X)
     assert fit.transform(X).shape == (300, 3)
     assert "loadings_se_" not in dir(fit)

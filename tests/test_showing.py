@@ -91,7 +91,9 @@ def no_preference(estimator, X, y=None):
 @quiet
 @each([RankPCA(2), RotatedPCA(RankPCA(2)), RankEigenvalueTest(), RegularizedShape()])
 def test_a_notebook_refits_nothing_and_stores_nothing(estimator, monkeypatch):
-    monkeypatch.setattr(Jackknife, "groups", property(lambda _: pytest.fail("It refitted.")))
+    monkeypatch.setattr(
+        Jackknife, "refits_by_group", property(lambda _: pytest.fail("It refitted."))
+    )
     X = np.random.default_rng(0).normal(size=(16, 300))
     search = GridSearchCV(clone(estimator), {}, cv=2, scoring=no_preference)
     for fit in (clone(estimator).fit(X), make_pipeline(clone(estimator)).fit(X), search.fit(X)):

@@ -30,7 +30,7 @@ def test_stored_objects_still_answer(path):
 
 
 @quiet
-@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize("number", [1, 2, 3])
 def test_each_format_opens_whole(number):
     records, unfitted = pickle.loads((DATA / f"format_{number}.pickle").read_bytes())
     for record in records:

@@ -147,7 +147,7 @@ def test_a_share_that_cuts_through_a_tie_is_not_rejected_in_silence():
 @pytest.mark.parametrize("k", [2, 3])
 def test_few_distinct_rows(k):
     ratings = sample(1000, 0.5 + 0.5 * np.eye(k), "normal").round().clip(-2, 2)
-    with pytest.warns(RankPCAWarning, match="few values.*PseudoGaussianTest"):
+    with pytest.warns(RankPCAWarning, match="few values.*covariance"):
         fit = RankEigenvectorTest().fit(ratings)
     assert 0.5 < fit.test().diagnostics.efficacy < 1.5  # 1 before the rounding
 
@@ -170,6 +170,7 @@ def test_an_axis_close_to_its_neighbour():
 
 @quiet
 @pytest.mark.parametrize("law", ["normal", "cauchy"])
+@pytest.mark.slow
 def test_clean_data_draw_at_most_two_warnings_in_a_hundred(law):
     tests = RankEigenvectorTest([1, 0, 0, 0]), RankEigenvalueTest(1, 0.6)
     draws = (sample(100, law=law, seed=seed) for seed in range(300))

@@ -101,6 +101,7 @@ def test_rows_that_are_mostly_all_zeros():
 
 
 @quiet
+@pytest.mark.slow
 def test_the_level_the_share_and_the_cone_hold():
     found = []
     for seed in range(100):
@@ -163,6 +164,7 @@ def test_a_refit_that_runs_out_of_iterations_has_failed(monkeypatch):
         fit.test()
 
 
+@pytest.mark.slow
 def test_alike_rows_are_noticed():
     rows = wide(200, 300, df=1e6)
     assert not any("alike" in text for text in RankEigenvalueTest().fit(rows).test().warnings)

@@ -45,7 +45,7 @@ class Calibration(ABC):
     """Judges any hypothesis about one fitted table."""
 
     name: ClassVar[str]
-    refits: ClassVar[bool] = False  # it needs the rows and no theory, and its test is Wald's
+    uses_refits: ClassVar[bool] = False  # it needs the rows and no theory, and its test is Wald's
     resamples: ClassVar[bool] = False  # it draws samples, so few rows do it no harm
     assumes_ellipticity: ClassVar[bool] = False
     allows_standardize: ClassVar[bool] = True
@@ -99,7 +99,7 @@ class Calibration(ABC):
 
     def without_needless_rows(self) -> "Calibration":
         """Return what gives the same standard errors, and holds the rows only if it needs them."""
-        return self if self.refits else type(self)(self.fitted.without_rows(), self.options)
+        return self if self.uses_refits else type(self)(self.fitted.without_rows(), self.options)
 
     def design_effect(self, hypothesis: Hypothesis) -> float | None:
         """Return the variance in use over the elliptical one, or None if there is none."""

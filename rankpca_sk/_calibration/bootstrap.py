@@ -127,6 +127,6 @@ def _replicate(
 ) -> Array:
     """Return the statistics of one batch, with NaN where a fit failed."""
     shapes = [options.nuisance(source.draw(rng, size), source.coordinates) for source in sources]
-    groups = [options.weigh(shape) for shape in shapes]
+    groups = [options.make_signs(shape) for shape in shapes]
     fitted = np.all([signs.shape.status == CONVERGED for signs in groups], axis=0)
     return np.where(fitted, statistics.plain(groups).value, np.nan)

@@ -51,7 +51,7 @@ def choose(
                 f"calibration={kind.name!r} would ignore the clusters. Use 'auto' or 'jackknife' "
                 "with them; for a time series, they can be its periods."
             )
-        if setting.without_theory and not kind.refits:
+        if setting.without_theory and not kind.uses_refits:
             raise ValueError(
                 f"calibration={kind.name!r} has no valid form on {setting.without_theory}. Use "
                 "'auto', 'jackknife' or 'block-jackknife'."

@@ -28,7 +28,7 @@ from .rao_scott import rao_scott
 
 _BATCH_VALUES = 2**19
 _TOL = 0.1  # a refit moves by about 1 / √(nG), and needs to be found to this part of that
-_MOST_STRATA = 4  # each costs an evaluation of the residual, and more gain little
+_MOST_PARTS = 4  # each costs an evaluation of the residual, and more gain little
 
 
 class _Batch(NamedTuple):
@@ -36,7 +36,7 @@ class _Batch(NamedTuple):
 
     group: int
     left_out: Array  # (batch,), the folds
-    shapes: Refits
+    shapes: Refits  # here without the full fit at index 0
     worked: Array  # (batch,) booleans
 
 
@@ -44,7 +44,7 @@ class Jackknife(Calibration):
     """For independent rows or clusters of any distribution. It refits once, when first asked."""
 
     name = "jackknife"
-    refits = allows_clusters = True
+    uses_refits = allows_clusters = True
     folds: Folds
 
     @classmethod
@@ -54,7 +54,7 @@ class Jackknife(Calibration):
         return Folds.of_clusters(fitted.groups, table.clusters)
 
     @cached_property
-    def groups(self) -> list[Refits]:
+    def refits_by_group(self) -> list[Refits]:
         """Each group's shapes, less the folds without which any group could not be fitted."""
         fits, options, n_folds = self.fitted.groups, self.options, len(self.folds)
         refitters = [fit.refitter(_TOL / np.sqrt(fit.n_rows * n_folds)) for fit in fits]
@@ -94,54 +94,54 @@ class Jackknife(Calibration):
     def among(self, groups: Sequence[int]) -> "Jackknife":
         """Return the calibration of the groups with these numbers, with their refits."""
         part = type(self)(fitted_among(self.fitted, groups), self.options, self.folds.among(groups))
-        part.groups = [self.groups[g] for g in groups]
+        part.refits_by_group = [self.refits_by_group[g] for g in groups]
         return part
 
     @property
     def n_failed(self) -> int:
         """The folds without which the fit failed."""
-        return self.groups[0].n_folds + 1 - len(self.groups[0].values)
+        return self.refits_by_group[0].n_folds + 1 - len(self.refits_by_group[0].values)
 
     @cached_property
     def error_df(self) -> int:
         """G - 1: the degrees of freedom of the variance."""
         return max(folds_reached(self.folds.of_rows) - self.n_failed - 1, 1)
 
-    def _strata(self) -> list[list[Refits]]:
+    def _independent_parts(self) -> list[list[Refits]]:
         """Return the refits with some groups held at their full fit, so that variances add up.
 
         A fold leaves linked groups at once. Doing that to independent ones would let chance
         agreement between unrelated folds into the variance.
         """
-        n_strata = 1 if self.folds.linked else min(len(self.groups), _MOST_STRATA)
-        strata = [[refits.held() for refits in self.groups] for _ in range(n_strata)]
-        for g, refits in enumerate(self.groups):
-            strata[g % n_strata][g] = refits
-        return strata
+        n_parts = 1 if self.folds.linked else min(len(self.refits_by_group), _MOST_PARTS)
+        parts = [[refits.held() for refits in self.refits_by_group] for _ in range(n_parts)]
+        for g, refits in enumerate(self.refits_by_group):
+            parts[g % n_parts][g] = refits
+        return parts
 
     def judge(self, hypothesis: Hypothesis) -> Statistic:
         if isinstance(hypothesis, Comparison) and hypothesis.goes_by_pairs:
             return min(judge_pairs(hypothesis, self.among).values(), key=lambda pair: pair.rank)
-        # The strata give only the variance, since a held group loses its bias correction.
-        residuals, strata = hypothesis.residual(self.groups), self._strata()
-        by_stratum = map(hypothesis.residual, strata) if len(strata) > 1 else [residuals]
-        statistic = self._judge(residuals[0], by_stratum, hypothesis.df(), hypothesis.alternative)
+        # The parts give only the variance, since a held group loses its bias correction.
+        residuals, parts = hypothesis.residual(self.refits_by_group), self._independent_parts()
+        by_part = map(hypothesis.residual, parts) if len(parts) > 1 else [residuals]
+        statistic = self._judge(residuals[0], by_part, hypothesis.df(), hypothesis.alternative)
         statistic = replace(statistic, n_failed=self.n_failed)
-        order = hypothesis.order(self.groups)
+        order = hypothesis.order(self.refits_by_group)
         if order is None:
             return statistic
         order_pvalue = np.ones(1)
-        for crossing, df, factor in order.residuals:
+        for crossing, df, multiplier in order.residuals:
             pvalue = self._judge(crossing[0], [crossing], df).pvalue
-            order_pvalue = np.minimum(order_pvalue, factor * pvalue)
+            order_pvalue = np.minimum(order_pvalue, multiplier * pvalue)
         return replace(statistic, order_check=lambda: order_pvalue, place=order.place)
 
     def _judge(
         self, full: Array, parts: Iterable[Array], most_df: float, alternative: str | None = None
     ) -> Statistic:
-        """Judge the full fit's residual by the residuals (1 + G, ...) of each stratum."""
+        """Judge the full fit's residual by the residuals (1 + G, ...) of each part."""
         # Where groups lack different numbers of cells, the one that lacks most sets the variance.
-        refits = max(self.groups, key=_mean_inflation)
+        refits = max(self.refits_by_group, key=_mean_inflation)
         deviations = [refits.deviations(part.reshape(len(part), -1)) for part in parts]
         trace, distribution = rao_scott(deviations, most_df, self.error_df)
         if alternative is None:
@@ -149,13 +149,13 @@ class Jackknife(Calibration):
         return Statistic(np.ravel(full) / np.sqrt(trace), Signed(alternative, df=self.error_df))
 
     def estimate(self, hypothesis: Hypothesis) -> float | Array:
-        return hypothesis.estimate(self.groups)
+        return hypothesis.estimate(self.refits_by_group)
 
     def axes(self, places: slice) -> list[Array]:
-        return [refits.full_axes(places) for refits in self.groups]
+        return [refits.full_axes(places) for refits in self.refits_by_group]
 
     def errors(self, group: int = 0, energy: Energy | None = None) -> Errors:
-        return JackknifeErrors(self.groups[group], self.error_df)
+        return JackknifeErrors(self.refits_by_group[group], self.error_df)
 
     def gaps(self, group: int) -> Array:
         return self.errors(group).gaps()
@@ -169,12 +169,12 @@ class Jackknife(Calibration):
     def design_effect(self, hypothesis: Hypothesis) -> float | None:
         if not self.fitted.setting.span_is_fixed:
             return None
-        effects = [hypothesis.design_effect(stratum) for stratum in self._strata()]
+        effects = [hypothesis.design_effect(part) for part in self._independent_parts()]
         return None if None in effects else sum(filter(None, effects))
 
     def cautions(self, statistic: Statistic | None, alpha: float) -> Iterator[str]:
         if self.n_failed:
-            n_folds = self.groups[0].n_folds
+            n_folds = self.refits_by_group[0].n_folds
             yield (
                 f"The fit failed without {self.n_failed} of the jackknife's {n_folds} "
                 "folds, so the variance rests on the others and may be too small. Add rows, or "

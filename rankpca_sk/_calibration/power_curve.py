@@ -33,7 +33,7 @@ class PowerCurve:
             return None
         fits, worth = calibration.fitted.groups, 1 / max(design_effect, 1e-12)
         groups = [Evidence(fit.tested, np.array([worth * fit.effective_n])) for fit in fits]
-        return cls(hypothesis, groups, sum(fit.n_used for fit in fits), alpha)
+        return cls(hypothesis, groups, sum(fit.n_with_sign for fit in fits), alpha)
 
     @property
     def model(self) -> PowerModel:

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._calibration.base import Calibration
 from .._calibration.choice import Kind
+from .._fitting.choice import KINDS
 from .._fitting.options import Params
 from .._fitting.setting import Setting
 from .._hypotheses.base import Hypothesis
@@ -150,7 +151,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
             alpha=alpha,
             reject=pvalue <= alpha,
             estimate=calibration.estimate(claim),
-            n_samples=sum(fit.n_used for fit in fits),
+            n_samples=sum(fit.n_with_sign for fit in fits),
             method=self._method(claim, calibration),
             calibration=calibration.name,
             null_hypothesis=null,
@@ -226,7 +227,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         if kind.resamples:
             return None
         hypothesis, ways = self._hypothesis(setting, params), []
-        if hypothesis.statistics and not (setting.standardize or kind.refits):
+        if hypothesis.statistics and not (setting.standardize or kind.uses_refits):
             ways.append("test with calibration='bootstrap'")
         if self._uses_ranks and hypothesis.can_be_high_dimensional:
             ways += ways_to_regularize(params)
@@ -236,16 +237,16 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         """Return the name of the test."""
         is_wald = hypothesis.statistics is None or hypothesis.statistics.is_wald
         kind = "Signed-rank"
-        if is_wald or calibration.refits or hypothesis.setting.standardize:
+        if is_wald or calibration.uses_refits or hypothesis.setting.standardize:
             kind = "Rank-based Wald"
-        scatter = hypothesis.setting.scatter
-        if scatter == "covariance":
-            return f"Wald test of {hypothesis.topic} (covariance matrix)"
+        title = KINDS[hypothesis.setting.scatter].title
+        if calibration.fitted.groups[0].score is None:
+            return f"Wald test of {hypothesis.topic} ({title})"
         scores = ", ".join(dict.fromkeys(str(fit.score) for fit in calibration.fitted.groups))
         if len(calibration.fitted.options.scores) > 1:
             scores = f"adaptive: {scores}"
-        if scatter == "pairwise":
-            scores = f"pairwise shape, {scores}"
+        if title:
+            scores = f"{title}, {scores}"
         return f"{kind} test of {hypothesis.topic} ({scores} scores)"
 
     def _efficacy(self, law: Law, k: int) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from .._calibration.choice import Kind, choose, kinds_named, read_options
 from .._calibration.folds import check_clusters
 from .._fitting.choice import fit_table
 from .._fitting.fit import Fit
-from .._fitting.options import FitOptions, Params
+from .._fitting.options import FitOptions, Params, allows_signed_rank
 from .._fitting.setting import Setting
 from .._fitting.spectrum import Spectrum
 from .._input.arguments import NAN_POLICIES
@@ -83,7 +83,7 @@ class CalibratedEstimator(TableEstimator):
         for name in {"score_function", "law"} & params.keys():
             params[name] = clone(params[name]) if isinstance(params[name], Value) else params[name]
         fit_options, options = self._fit_options(params), self._calibration_options(params)
-        if not options.kinds[-1].refits:
+        if not options.kinds[-1].uses_refits:  # every other scatter needs the jackknife
             fit_options = replace(fit_options, pinned_by=f"calibration={options.kinds[0].name!r}")
         clustered = table.clusters is not None
         check_clusters(table)
@@ -167,10 +167,10 @@ def model_of(estimator: CalibratedEstimator) -> FittedModel:
 
 def ways_to_regularize(params: Params) -> list[str]:
     """Return the advice to use the regularized shape, with a calibration that allows it."""
-    if params["scatter"] in ("pairwise", "covariance"):
+    if not allows_signed_rank(params["scatter"]):
         return []
     advice = "use shape_estimator=RegularizedShape()"
-    if not kinds_named(params["calibration"])[-1].refits:
+    if not kinds_named(params["calibration"])[-1].uses_refits:
         advice += " with calibration='auto'"
     return [advice]
 

@@ -48,7 +48,7 @@ def count_by_size(asked: Any, fit: Fit, setting: Setting) -> int:
 def count_by_test(calibration: Calibration, alpha: float) -> int:
     """Return the fewest axes after which the others do not differ."""
     setting = calibration.fitted.setting
-    if not (calibration.refits or setting.standardize):
+    if not (calibration.uses_refits or setting.standardize):
         return first_spherical(calibration.fitted.signs[0], alpha)
     for q in with_progress(range(setting.k - 1), calibration.options.verbose, "test"):
         if calibration.judge(Sphericity(setting, q)).pvalue[0] > alpha:

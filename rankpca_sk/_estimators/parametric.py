@@ -210,7 +210,7 @@ class ParametricTest(AxisOrShareTest):
 
     def _about_fit(self, model: FittedModel) -> Iterator[str]:
         yield from super()._about_fit(model)
-        if model.calibration.refits:  # which takes its variance from the rows
+        if model.calibration.uses_refits:  # which takes its variance from the rows
             return
         (signs,) = model.fitted.signs
         weights = signs.weigh(signs.shape.squared_distances())

@@ -285,16 +285,20 @@ class RankPCA(PCATransformer):
 
     def _sort_remarks(self, table: GroupedTable, model: FittedModel) -> tuple[Remarks, Remarks]:
         """Return the remarks for now, and those that bear only on intervals."""
-        first_axis = partial(axis_energy, slice(0, 1))
-        later = model.about_assumptions(model.calibration, first_axis, df=1, has_sandwich=False)
+        first_axis_energy = partial(axis_energy, slice(0, 1))
+        later = model.about_assumptions(
+            model.calibration, first_axis_energy, df=1, has_sandwich=False
+        )
         now = Remarks(table.warnings) + model.remarks
         # Tables that need another fit, such as images, are common in pipelines, which stay quiet.
-        if model.setting.high_dimensional or model.fitted.remarks.notes:
+        if model.setting.high_dimensional or model.fitted.is_stand_in:
             urgent = Remarks(table.warnings + model.fitted.remarks.warnings, model.remarks.notes)
             held = tuple(warning for warning in now.warnings if warning not in urgent.warnings)
             now, later = urgent, Remarks(held) + later
         if isinstance(self.n_components, str):  # the count itself rests on independent rows
-            dependence = model.about_assumptions(model.calibration, None, 1, False)
+            dependence = model.about_assumptions(
+                model.calibration, energy=None, df=1, has_sandwich=False
+            )
             rest = tuple(
                 warning for warning in later.warnings if warning not in dependence.warnings
             )

@@ -209,7 +209,10 @@ class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Calibrat
 
 def _about_constants(projection: Projection, table: Table) -> list[str]:
     """Tell why some rows are infinitely far off."""
-    if projection.unscaled is None or not (moved := projection.moved_constants(table)).any():
+    if (
+        projection.constant_columns is None
+        or not (moved := projection.moved_constants(table)).any()
+    ):
         return []
     listed = table.columns.brief().listed(np.flatnonzero(moved.any(0)), 4)
     return [

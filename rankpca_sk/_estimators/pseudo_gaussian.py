@@ -44,11 +44,11 @@ class _Weigher:
     def __call__(self, shape: FittedShape) -> WeightedSigns:
         if self.plugged and self.wald:
             if not isinstance(self.kurtosis, str):
-                factor = np.full(shape.rows.n_samples, 1 + self.kurtosis)
+                factor = np.full(shape.rows.batch_size, 1 + self.kurtosis)
                 shape = replace(shape, variance_factor=factor)
             return WaldSigns(shape)
         if not isinstance(self.kurtosis, str):
-            kappa = np.full(shape.rows.n_samples, self.kurtosis)
+            kappa = np.full(shape.rows.batch_size, self.kurtosis)
         elif self.kurtosis == "robust":
             tyler = Tyler(self.known_centre).estimate(shape.rows)[0]
             z = np.linalg.inv(tyler.factor) @ (shape.rows.values - tyler.location)
@@ -295,7 +295,7 @@ class PseudoGaussianTest(AxisOrShareTest):
         alpha: float,
     ) -> Remarks:
         remarks = super()._about(hypothesis, calibration, statistic, alpha)
-        if calibration.refits or calibration.resamples or not isinstance(hypothesis, Axis):
+        if calibration.uses_refits or calibration.resamples or not isinstance(hypothesis, Axis):
             return remarks
         is_published = hypothesis.wald or hypothesis.constraint != "block"
         if not is_published or statistic is None or statistic.pvalue[0] > alpha:
@@ -321,7 +321,7 @@ class PseudoGaussianTest(AxisOrShareTest):
 
     def _method(self, hypothesis: Hypothesis, calibration: Calibration) -> str:
         weigher = self._weigher(self._model.arguments)
-        if calibration.refits:
+        if calibration.uses_refits:
             return f"Wald test of {hypothesis.topic}, without ranks"
         if weigher.plugged and weigher.wald:
             shape = type(self._model.arguments["shape_estimator"]).__name__

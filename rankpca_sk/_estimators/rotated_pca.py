@@ -307,7 +307,7 @@ def _with_jackknife(pca: RankPCA, table: Table, clusters: Any, sample_weight: An
     model = pca._model
     # The attributes of the PCA share their arrays with its model, and users flip an axis there.
     model = replace(model, projection=replace(model.projection, components=pca.components_.copy()))
-    if model.calibration.refits:
+    if model.calibration.uses_refits:
         return model
     # A PCA that needs no refits has let go of its rows, so the same fit is made once more.
     grouped = one_sample(table, clusters, pca.nan_policy, sample_weight)

@@ -56,7 +56,7 @@ class Plan:
         fit_options, options = test._fit_options(params), read_options(params)
         if fit_options.always_regularize:
             raise ValueError("There is no power calculation for the regularized shape.")
-        if fit_options.scatter in ("pairwise", "covariance"):
+        if fit_options.names_another_scatter:
             raise ValueError(
                 f"There is no power calculation for scatter={fit_options.scatter!r}. Fit a pilot "
                 "sample, and call power() on its result."
@@ -116,10 +116,10 @@ class Plan:
 
         Without a ``seed`` there is no bootstrap, and only the statistics are of use.
         """
-        samples = [shape.rows.samples(slice(b, b + 1)) for b in range(shape.rows.n_samples)]
-        if self.calibration.refits:
+        samples = [shape.rows.samples(slice(b, b + 1)) for b in range(shape.rows.batch_size)]
+        if self.calibration.uses_refits:
             return np.transpose([self._jackknife(rows) for rows in samples])
-        signs = self.fit_options.weigh(shape)
+        signs = self.fit_options.make_signs(shape)
         statistic = self.statistics.evaluate([signs], self.calibration is Sandwich)
         failed = (signs.shape.status != CONVERGED) | np.isnan(statistic.value)
         pvalues = statistic.reference.pvalue(statistic.value)
@@ -133,7 +133,7 @@ class Plan:
 
     def _fit(self, rows: Rows) -> FittedTable:
         options = self.fit_options
-        signs = options.weigh(options.nuisance(rows, self.coordinates))
+        signs = options.make_signs(options.nuisance(rows, self.coordinates))
         fit = EllipticalFit(signs, options.nuisance, options.standardize)
         return FittedTable([fit], self.hypothesis.setting, options)
 

@@ -44,13 +44,16 @@ def balance(rows: Rows, location: Array, whitener: Array) -> Balance:
     inverse[which[same], index[same]] = 0.0
     copies = np.bincount(which[same], minlength=len(near))[:, None, None]
 
+    # After a step s, the other signs add up to about their sum now less c s, for their curvature
+    # c. The m copies add m (z0 - s) / |z0 - s|, or any vector up to length m if s = z0. Setting
+    # the total to 0 gives s = z0 + (pull - m sign) / c.
     z0 = whitener[near] @ (row[..., None] - location[near])
-    u0 = z0 * closeness[:, None, None]
-    w = curvature * np.maximum(inverse.sum(-1), AT_CENTRE)[:, None, None]
-    pull = signs[near] - copies * u0 - w * z0
+    old_sign = z0 * closeness[:, None, None]
+    others_curvature = curvature * np.maximum(inverse.sum(-1), AT_CENTRE)[:, None, None]
+    pull = signs[near] - copies * old_sign - others_curvature * z0  # of the others, on z0 itself
     sign = pull / np.maximum(np.sqrt(squared_norms(pull))[..., None], copies)
-    shift[near] = z0 + (pull - copies * sign) / w
-    outer[near] += copies * (sign * transpose(sign) - u0 * transpose(u0))
+    shift[near] = z0 + (pull - copies * sign) / others_curvature
+    outer[near] += copies * (sign * transpose(sign) - old_sign * transpose(old_sign))
     return Balance(outer, shift)
 
 

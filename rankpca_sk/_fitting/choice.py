@@ -16,7 +16,6 @@ from .._wording import Remarks
 from .completion import completed_by_few_axes
 from .elliptical import EllipticalFit, SignsFit
 from .fit import Fit
-from .in_span import SpanCovarianceFit
 from .iterated import CovarianceFit, IteratedFit, SignedRankFit
 from .nuisance import Tyler
 from .options import FitOptions, check_same_columns
@@ -32,6 +31,7 @@ from .weighted_signs import WeightedSigns
 
 Check = Callable[[Setting], object]
 
+# The scatters that users can name.
 KINDS = {kind.name: kind for kind in (SignedRankFit, PairwiseFit, CovarianceFit)}
 
 # Filling a row with c gaps takes c² values. Past both limits, a table counts as high-dimensional.
@@ -56,6 +56,7 @@ class FittedTable:
     options: FitOptions
     remarks: Remarks = field(default_factory=Remarks)  # on the kind of fit that was chosen
     is_symmetric: bool = True  # the rows are taken as complete and symmetric about their centre
+    is_stand_in: bool = False  # for the signed-rank shape, which these rows do not suit
 
     @property
     def signs(self) -> list[WeightedSigns]:
@@ -75,12 +76,8 @@ def fit_table(
         options.check_takes_any_rows(unusual)
     if options.always_regularize:
         return _fit_regularized(table, options, check)
-    if options.scatter == "pairwise":
-        return _fit_pairwise(table, options)
-    if options.scatter == "covariance":
-        with suppress(NoShapeError):
-            return _fit_iterated(CovarianceFit, table, options)
-        return _fit_in_span(SpanCovarianceFit.of, table, options, check, "covariance")
+    if options.names_another_scatter:
+        return _fit_named(KINDS[options.scatter], table, options, check)
 
     signed_rank = _signed_rank_or_none(table, options, check)
     if options.scatter == "auto" and all(map(_is_tall, table.groups)):
@@ -92,20 +89,24 @@ def _choose_automatically(
     table: GroupedTable, options: FitOptions, check: Check, signed_rank: FittedTable | None
 ) -> FittedTable:
     """Take the pairwise shape where the signed-rank one would mislead, or warn if it must stay."""
-    default, judged = options, signed_rank
+    # The choice rests on the default estimates, whatever plug-ins are given.
+    tyler_options, tyler_fit = options, signed_rank
     if isinstance(options.nuisance, PlugIns) or options.centre is not None:
-        default = replace(options, nuisance=Tyler(), centre=None, ridge=1.0)
-        judged = _signed_rank_or_none(table, default, lambda _: None)
+        tyler_options = replace(options, nuisance=Tyler(), centre=None, ridge=1.0)
+        tyler_fit = _signed_rank_or_none(table, tyler_options, lambda _: None)
     skewed, reason, pairwise = [], _NO_SHAPE, None
-    if judged is not None:
+    if tyler_fit is not None:
         weights = [group.row_weights for group in table.groups]
-        skewed = [g for g, signs in enumerate(judged.signs) if is_skewed(signs.shape, weights[g])]
-    if judged is None or skewed:
+        skewed = [
+            g for g, signs in enumerate(tyler_fit.signs) if is_skewed(signs.shape, weights[g])
+        ]
+    if tyler_fit is None or skewed:
         with suppress(NoShapeError):  # repeated rows can make a wide table look tall
-            pairwise = _fit_iterated(PairwiseFit, table, default)
-    if judged is not None and pairwise is not None:
+            pairwise = _fit_iterated(PairwiseFit, table, tyler_options)
+    if tyler_fit is not None and pairwise is not None:
         matters = any(
-            _skewness_matters(table.groups[g], judged.groups[g], pairwise.groups[g]) for g in skewed
+            _skewness_matters(table.groups[g], tyler_fit.groups[g], pairwise.groups[g])
+            for g in skewed
         )
         reason, pairwise = _SKEWED, pairwise if matters else None
 
@@ -114,7 +115,7 @@ def _choose_automatically(
             f"The pairwise shape is used, as {reason}. It is a robust covariance matrix of the "
             "differences between rows. scatter='signed-rank' turns this off."
         )
-        return replace(pairwise, remarks=Remarks(notes=(note,)))
+        return replace(pairwise, remarks=Remarks(notes=(note,)), is_stand_in=True)
     fitted = signed_rank or _fit_regularized(table, options, check)
     if pairwise is not None:
         warning = (
@@ -166,27 +167,27 @@ def _signed_rank_or_none(
 
 def _fit_elliptical(table: GroupedTable, options: FitOptions, check: Check) -> FittedTable:
     columns, nuisance = table.whole.columns, options.nuisance
-    centre, moved = options.known_centre(columns), []
+    centre, working_rows = options.known_centre(columns), []
     if isinstance(nuisance, PlugIns) and isinstance(nuisance.shape_estimator, FrozenEstimator):
         check_same_columns("shape_estimator", nuisance.shape_estimator, columns)
     for g, group in enumerate(table.groups):
         with naming_group(table.names, g):
-            moved.append(WorkingRows.of(group, centre, options.standardize))
+            working_rows.append(WorkingRows.of(group, centre, options.standardize))
             if options.ridge is not None:
-                moved[g].check_distinct()
+                working_rows[g].check_distinct()
             if g > 0:
-                moved[g].check_same_span(moved[0])
-    setting = Setting.of(moved[0].coordinates, table, options.standardize)
+                working_rows[g].check_same_span(working_rows[0])
+    setting = Setting.of(working_rows[0].coordinates, table, options.standardize)
     try:
         check(setting)
     except ValueError as error:
         # What is refused here may be possible with the shape that these rows will need.
-        if options.ridge is not None and any(rows.crowded().any() for rows in moved):
+        if options.ridge is not None and any(rows.crowded().any() for rows in working_rows):
             raise NoShapeError("One value fills nearly all of a column.") from error
         raise
 
     fits = []
-    for g, working in enumerate(moved):
+    for g, working in enumerate(working_rows):
         with naming_group(table.names, g):
             if isinstance(nuisance, PlugIns):
                 shape, plugins = nuisance.fit(working.X, working.rows, working.coordinates)
@@ -194,20 +195,24 @@ def _fit_elliptical(table: GroupedTable, options: FitOptions, check: Check) -> F
                 shape, plugins = nuisance(working.rows, working.coordinates), {}
             if shape.status[0] == OUT_OF_ITERATIONS and options.ridge is not None:
                 raise NoShapeError("The iteration drifts, as it does where no shape exists.")
-            signs = options.weigh(shape)
+            signs = options.make_signs(shape)
             working.check(signs.shape)
             fits.append(EllipticalFit(signs, nuisance, options.standardize, plugins))
     return FittedTable(fits, setting, options)
 
 
-def _fit_pairwise(table: GroupedTable, options: FitOptions) -> FittedTable:
+def _fit_named(
+    kind: type[IteratedFit], table: GroupedTable, options: FitOptions, check: Check
+) -> FittedTable:
     try:
-        return _fit_iterated(PairwiseFit, table, options)
+        return _fit_iterated(kind, table, options)
     except NoShapeError as error:
-        raise ValueError(
-            "scatter='pairwise' needs more distinct rows than columns in every group, and twice "
-            "as many with missing values. Use scatter='auto' or 'covariance'."
-        ) from error
+        if kind.in_span is None:
+            raise ValueError(
+                f"scatter={kind.name!r} needs more distinct rows than columns in every group, and "
+                "twice as many with missing values. Use scatter='auto' or 'covariance'."
+            ) from error
+    return _fit_in_span(kind.in_span, table, options, check, kind.name)
 
 
 def _fit_iterated(kind: type[IteratedFit], table: GroupedTable, options: FitOptions) -> FittedTable:
@@ -265,7 +270,7 @@ def _fit_in_span(
         high_dimensional=True,
         without_theory=_REGULARIZED
         if scatter == "signed-rank"
-        else "a high-dimensional covariance",
+        else f"a high-dimensional {scatter}",
     )
     check(setting)
     fits = []

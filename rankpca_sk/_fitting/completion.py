@@ -13,7 +13,7 @@ _RANK, _N_ROUNDS, _TOL = 5, 50, 1e-3
 
 def with_rows(table: Table, X: Array) -> Table:
     """Return the table with these complete rows (n, p) in the place of those that it uses."""
-    return replace(table, values=X, complete=None, index=None, may_have_gaps=False)
+    return replace(table, values=X, used=None, index=None, may_have_gaps=False)
 
 
 def filled_with_medians(table: Table) -> Table:

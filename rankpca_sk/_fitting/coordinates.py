@@ -131,7 +131,8 @@ def _build(X: Array, eps: Array, standardize: bool) -> WorkingCoordinates:
         squares = np.sort(squared_norms(inverse @ z[kept]))
         typical = np.sqrt(squares[3 * n // 4] + 1e-6 * len(kept))
         factor, inverse = factor * typical, inverse / typical
-    median[varying] += mean
+    origin = median.copy()
+    origin[varying] += mean
 
     embed, project = factor, inverse
     dependent = np.zeros(p, bool)
@@ -144,7 +145,7 @@ def _build(X: Array, eps: Array, standardize: bool) -> WorkingCoordinates:
             dependent[varying] = True
             dependent[kept_columns] = np.count_nonzero(relations, axis=0) > 1
     units = 1 / spread if standardize else _common_units(scale, constant)
-    return WorkingCoordinates(scale, units, median, embed, project, constant, dependent)
+    return WorkingCoordinates(scale, units, origin, embed, project, constant, dependent)
 
 
 def describe_columns(columns: Array, eps: Array) -> tuple[Array, Array, Array]:

@@ -94,8 +94,8 @@ class EllipticalFit(SignsFit):
     ) -> None:
         super().__init__(signs, standardize)
         self.nuisance, self.plugins = nuisance, plugins or {}
-        self.n_used, self.minds_ties = int(signs.n[0]), signs.uses_ranks
-        self.tested_n = float(self.n_used / signs.variance_factor[0])
+        self.n_with_sign, self.minds_ties = int(signs.n[0]), signs.uses_ranks
+        self.tested_n = float(self.n_with_sign / signs.variance_factor[0])
 
     @cached_property
     def precise(self) -> FittedShape:  # type: ignore[override]
@@ -119,7 +119,7 @@ class EllipticalFit(SignsFit):
         one_step, coordinates = self.signs.one_step, self.shape.coordinates
         squares = one_step.squared_distances()[0]
         # Normal rows have the median distance of a χ² distribution.
-        typical = np.median(np.sort(squares)[self.n_rows - self.n_used :])
+        typical = np.median(np.sort(squares)[self.n_rows - self.n_with_sign :])
         size = one_step.radius[0] * np.sqrt(typical / chdtri(self.k, 0.5))
         return self._scaled(one_step.spectrum, size, coordinates.scale / coordinates.units, squares)
 
@@ -160,7 +160,7 @@ class RowlessFit(ShapeFit):
         super().__init__(shape, standardize)
         self.spectrum = self.tested = spectrum
         self.score, self.efficacy = score, effective_n / n_rows
-        self.n_rows = self.n_used = n_rows
+        self.n_rows = self.n_with_sign = n_rows
         self.ordinary_axis = ordinary_axis
 
     def on(self, table: Table) -> Fit:
@@ -192,6 +192,8 @@ class _OneStepRefitter:
 
     def __init__(self, signs: WeightedSigns, nuisance: Nuisance) -> None:
         shape = signs.shape
+        # The basis (p, k) holds Tyler's axes, and the factor (k, k) is the one-step shape's in
+        # them. Multiplying by the roots (k, 1) takes principal coordinates into that basis.
         self.basis, self.roots = shape.spectrum.axes[0], shape.spectrum.roots[0][:, None]
         self.factor = self.roots * (shape.whitener[0] @ np.linalg.inv(signs.one_step.whitener[0]))
         rows = Rows(shape.whitened())
@@ -203,12 +205,12 @@ class _OneStepRefitter:
         self.coordinates = shape.coordinates.whitened(shape.location[0, :, 0], shape.whitener[0])
         self.nuisance = nuisance
         # The score and J(K, g) stay the full fit's.
-        self.weigh, self.cross_information = signs.weigher(), signs.cross_information
+        self.make_signs, self.cross_information = signs.weigher(), signs.cross_information
 
     def __call__(self, keep: Array) -> Array:
         rows = Rows(np.stack([self.rows.compress(kept, axis=1) for kept in keep]))
         shape = self.nuisance(rows, self.coordinates)
-        signs = self.weigh(shape)
+        signs = self.make_signs(shape)
         signs.cross_information = self.cross_information.repeat(len(keep))
         factors = self.roots * np.linalg.solve(shape.whitener, signs.step_factor())
         return np.where((shape.status == CONVERGED)[:, None, None], factors, np.nan)

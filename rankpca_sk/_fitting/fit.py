@@ -1,4 +1,4 @@
-"""What every kind of fit can be asked. No code outside this folder asks which kind it has."""
+"""What every kind of fit can be asked. Outside this folder only _storage asks which it has."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -48,16 +48,16 @@ class Fit(ABC):
     standardize: bool  # whether the spectra are those of the correlation matrix
     centre: Array  # (p,), in the data's units
     spectrum: Spectrum  # the most precise estimate, as a batch of one
-    tested: Spectrum  # the estimate that an elliptical statistic starts from
+    tested: Spectrum  # where an elliptical statistic starts: Tyler's shape, in the paper's fit
     tested_n: float | None = None  # the normal rows that it is worth, if the theory says
     k: int  # the number of axes
     dimension: int  # in which scores are taken
     constant: Array  # (p,) booleans
     rough_scales: Array  # (p,), the order of magnitude of each column
     n_rows: int
-    n_used: int  # the rows less those at the very centre, which have no sign
+    n_with_sign: int  # the rows less those at the very centre, which have no sign
     n_iter: int
-    score: Any  # None if the weights have none
+    score: Any  # the score function K; None if the weights have none
     efficacy: float
     cross_information: float
     signs: WeightedSigns | None = None  # what the elliptical theory and its diagnostics read
@@ -69,7 +69,7 @@ class Fit(ABC):
     @property
     def effective_n(self) -> float:
         """How many normal rows a Gaussian test would need instead of these."""
-        return self.n_used * self.efficacy
+        return self.n_with_sign * self.efficacy
 
     @abstractmethod
     def sizes(self) -> Sizes:
@@ -111,14 +111,16 @@ class Fit(ABC):
         """Return a fit that holds no rows, if its standard errors need none."""
         return self
 
-    def _scaled(self, unstandardized: Spectrum, size: float, units: Array, squares: Array) -> Sizes:
-        """Return the sizes of ``size``² times a shape, whose columns count in these units (p,)."""
+    def _scaled(
+        self, unstandardized: Spectrum, size: float, to_data_units: Array, squares: Array
+    ) -> Sizes:
+        """Return the sizes of ``size``² times a shape, given each column's unit (p,)."""
         with np.errstate(over="ignore"):
             if not self.standardize:
                 return Sizes(
-                    None, size * self.spectrum.roots[0] * units[~self.constant][0], squares
+                    None, size * self.spectrum.roots[0] * to_data_units[~self.constant][0], squares
                 )
-            scales = column_scales(unstandardized)[0] * size * units
+            scales = column_scales(unstandardized)[0] * size * to_data_units
         return Sizes(np.where(scales > 0, scales, 1.0), self.spectrum.roots[0], squares)
 
 

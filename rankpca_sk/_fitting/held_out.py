@@ -53,12 +53,14 @@ def leverage_suffices(fit: Fit, q: int, n_units: float, dependent: bool) -> bool
         return True
     # To second order, new rows' squared distances exceed the fitted rows' by 2/n times
     # Σ λ_j λ_l / (λ_l - λ_j) over the axes j dropped and l kept. Leverages make up for Σ λ_j.
+    # A gap counts as at least λ_l / √n, its own sampling error, so that a tie cannot explode.
     gaps = np.maximum(kept - rest, kept / np.sqrt(n_units))
     missed = (rest**2 / gaps).sum()
-    if dependent:  # a row's leverage leaves out its companions' pull
+    if dependent:  # leverages leave out the companions' pull on the q axes and on the centre
         missed += (q + 1) * rest.sum()
     if fit.standardize:  # the columns' scales fit their own rows too
         missed += rest.sum()
+    # A normal row's squared orthogonal distance has the standard deviation √(2 Σ λ_j²).
     return bool(2 * missed / n_units < TOLERATED_SHIFT * np.sqrt(2) * np.hypot.reduce(rest))
 
 

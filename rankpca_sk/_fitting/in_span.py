@@ -35,7 +35,7 @@ class SpanFit(Fit):
 
     def __post_init__(self) -> None:
         self.k, self.n_rows = self.rows.shape
-        self.n_used, self.centre = self.n_rows, self.span.point(self.location)
+        self.n_with_sign, self.centre = self.n_rows, self.span.point(self.location)
         self.constant, self.rough_scales = self.span.constant, self.span.scale
 
     @property

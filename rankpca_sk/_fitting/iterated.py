@@ -6,6 +6,7 @@ into working coordinates, as every other shape does.
 
 import warnings
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
@@ -19,7 +20,8 @@ from .._linalg import Array, fingerprints, root, transpose
 from .completion import filled_with_medians, with_rows
 from .coordinates import WorkingCoordinates
 from .elliptical import SignsFit
-from .fit import Refitter, Sizes
+from .fit import Fit, Refitter, Sizes
+from .in_span import SpanCovarianceFit
 from .iteration import Iteration, RankWeights, measure, normal_weights, tyler_weights
 from .options import FitOptions
 from .orthonormal_coordinates import column_spreads
@@ -89,7 +91,10 @@ class Estimate:
 class IteratedFit(SignsFit):
     """One sample's rows with their gaps and weights. Its signs serve only the diagnostics."""
 
-    name: ClassVar[str]  # of its scatter
+    name: ClassVar[str]  # of its scatter, as users ask for it
+    title: ClassVar[str]  # for the name of a test; the paper's shape needs none
+    description: ClassVar[str]  # for a summary
+    in_span: ClassVar[Callable[..., Fit] | None] = None  # its form for high-dimensional tables
     is_its_solution: ClassVar[bool] = True  # no rank step follows the iteration
 
     def __init__(
@@ -104,7 +109,7 @@ class IteratedFit(SignsFit):
         if standardize:
             self.spectrum = Correlation.of(self.spectrum)
         self.tested = self.spectrum if standardize else shape.spectrum
-        self.n_used = rows.n
+        self.n_with_sign = rows.n
 
     @classmethod
     def of(cls, table: Table, options: FitOptions, clusters: Array | None = None) -> "IteratedFit":
@@ -214,7 +219,8 @@ class _Refitter:
 class CovarianceFit(IteratedFit):
     """The mean and covariance. With gaps, they are the normal maximum likelihood estimates."""
 
-    name = "covariance"
+    name, title, description = "covariance", "covariance matrix", "as in ordinary PCA"
+    in_span = SpanCovarianceFit.of
 
     @classmethod
     def _estimate(cls, rows: Rows, k: int, options: FitOptions, clusters: Array | None) -> Estimate:
@@ -242,7 +248,8 @@ class CovarianceFit(IteratedFit):
 class SignedRankFit(IteratedFit):
     """Tyler's shape and the Hettmansperger-Randles median, and then one rank step."""
 
-    name = "signed-rank"
+    name, title = "signed-rank", ""
+    description = "a robust covariance matrix, from directions and ranks"
     is_its_solution = False
 
     @classmethod

@@ -82,7 +82,7 @@ class Tyler(Builtin):
     def estimate(self, rows: Rows) -> tuple[Solution, Array]:
         equations = balance_about if self.known_centre else balance
         solution = solve(rows, equations, tol=self.tol, max_iter=self.max_iter, warm=self.warm)
-        return solution, np.full(rows.n_samples, tyler_variance_factor(rows.k))
+        return solution, np.full(rows.batch_size, tyler_variance_factor(rows.k))
 
 
 @dataclass(frozen=True)

@@ -49,14 +49,14 @@ class ProbabilisticPCA:
             logs[rows] = np.linalg.slogdet(_smaller_form(self._loadings(cells)))[1]
         return logs
 
-    def retained(self, missing: Array, off_axes: Array) -> Retained:
+    def retained(self, missing: Array, residual_probes: Array) -> Retained:
         """Measure what the gaps (n, p) take, by making the same gaps in probes.
 
-        The probes vary as ordinary rows do, along the axes and as ``off_axes`` (f, p) off them.
-        Real residuals are far from the model's equal and unrelated noise.
+        The probes vary as ordinary rows do, along the axes and as ``residual_probes`` (f, p) off
+        them. Real residuals are far from the model's equal and unrelated noise.
         """
         roots = np.sqrt(self.values)[:, None]
-        probes = np.vstack([as_probes(roots * self.components), off_axes])
+        probes = np.vstack([as_probes(roots * self.components), residual_probes])
         scores = self.components @ probes.T
         residuals, pulls = probes.T - self.components.T @ scores, self._times_h(probes).T
         white = scores / roots

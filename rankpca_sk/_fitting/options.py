@@ -44,7 +44,7 @@ class FitOptions:
     """How to estimate the nuisance and weigh the rows, for real or simulated samples."""
 
     nuisance: Nuisance
-    weigh: Weigher
+    make_signs: Weigher
     centre: Any  # as the user gave it, or None
     standardize: bool
     seed: int | None  # for plug-ins
@@ -59,7 +59,7 @@ class FitOptions:
     def of(
         cls,
         params: Params,
-        weigh: Weigher,
+        make_signs: Weigher,
         default: type[Builtin] = Tyler,
         simulate_variance: bool = False,
     ) -> "FitOptions":
@@ -78,7 +78,9 @@ class FitOptions:
         if location is not None or shape is not None:
             seed = None if random_state is None else draw_seed(random_state)
             nuisance = PlugIns(location, shape, builtin, seed, simulate_variance)
-        return cls(nuisance, weigh, centre, check_flag("standardize", params["standardize"]), seed)
+        return cls(
+            nuisance, make_signs, centre, check_flag("standardize", params["standardize"]), seed
+        )
 
     @classmethod
     def of_ranks(cls, params: Params) -> "FitOptions":
@@ -87,7 +89,7 @@ class FitOptions:
         scatter = check_option("scatter", params["scatter"], get_args(ScatterName))
         options = cls.of(params, partial(RankSigns, scores=scores))
         options = replace(options, scores=scores, scatter=scatter, pinned_by=_pinning(params))
-        if scatter in ("pairwise", "covariance"):
+        if options.names_another_scatter:
             known_centre_will_do = scatter == "covariance" and options.centre is not None
             if shape is not None or not (
                 params["location_estimator"] is None or known_centre_will_do
@@ -100,6 +102,11 @@ class FitOptions:
             ridge = check_real("ridge", shape.ridge, 0)
             return replace(options, ridge=ridge, always_regularize=True)
         return replace(options, ridge=RIDGE) if shape is None else options
+
+    @property
+    def names_another_scatter(self) -> bool:
+        """Whether the user asked for a scatter that is not the paper's."""
+        return not allows_signed_rank(self.scatter)
 
     @property
     def locator(self) -> PlugIns | None:
@@ -134,6 +141,11 @@ class FitOptions:
         order = order_in("The frozen location_estimator", centre, columns)
         values = read_centre(centre.location_, columns)
         return values if order is None else values[order]
+
+
+def allows_signed_rank(scatter: str) -> bool:
+    """Tell whether the argument ``scatter`` can lead to the paper's or the regularized shape."""
+    return scatter in ("auto", "signed-rank")
 
 
 def _pinning(params: Params) -> str:

@@ -117,7 +117,8 @@ def _with_centre(rows: Rows, estimate: Array, floor: Array, weigh: RankWeights) 
 class PairwiseFit(IteratedFit):
     """Its solution holds the rows' scatter and floor, which are half those of the differences."""
 
-    name = "pairwise"
+    name, title = "pairwise", "pairwise shape"
+    description = "a robust covariance matrix of the differences between rows"
 
     @classmethod
     def _estimate(cls, rows: Rows, k: int, options: FitOptions, clusters: Array | None) -> Estimate:

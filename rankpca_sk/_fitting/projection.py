@@ -35,10 +35,10 @@ class Projection:
     rest: Array  # (k - q,), the other eigenvalues over the first
     noise_variance: float
     n_rows: int  # in the fit
-    seen: Array  # (2, m), the score and orthogonal distances of rows in the fit
-    seen_weights: Array | None = None  # (m,), their sampling weights
-    unscaled: Array | None = None  # (p,) marks the constant columns of a standardized fit
-    off_axes: Array | None = None  # (f, p), probes for the residuals, over the first deviation
+    fitted_distances: Array  # (2, m), the score and orthogonal distances of rows in the fit
+    fitted_weights: Array | None = None  # (m,), their sampling weights
+    constant_columns: Array | None = None  # (p,) marks the constant columns of a standardized fit
+    residual_probes: Array | None = None  # (f, p), typical residuals, to judge rows with gaps
     held_out: Array | None = None  # orthogonal distances out of sample, if leverages will not do
     held_out_weights: Array | None = None
     held_out_dimension: float = 1.0
@@ -60,10 +60,10 @@ class Projection:
             rest=rest,
             noise_variance=noise_variance,
             n_rows=fit.n_rows,
-            seen=np.empty((2, 0)),
-            seen_weights=None if weights is None else weights[chosen],
-            unscaled=fit.constant if fit.standardize and fit.constant.any() else None,
-            off_axes=as_probes(flip_signs(axes[:, q:].T) * np.sqrt(rest)[:, None]),
+            fitted_distances=np.empty((2, 0)),
+            fitted_weights=None if weights is None else weights[chosen],
+            constant_columns=fit.constant if fit.standardize and fit.constant.any() else None,
+            residual_probes=as_probes(flip_signs(axes[:, q:].T) * np.sqrt(rest)[:, None]),
         )._having_seen(X[chosen])
         n_units = effective_units(len(X), weights, units)
         if leverage_suffices(fit, q, n_units, dependent=units is not None):
@@ -79,8 +79,10 @@ class Projection:
             measured, retained = self._measured_with_gaps(X[gappy])
             seen[:, gappy] = measured / np.sqrt(retained.fractions)
             for _ in range(2):  # the tails and these distances depend on each other
-                seen[:, gappy] = replace(self, seen=seen)._as_if_complete(measured, retained)
-        return replace(self, seen=seen)
+                seen[:, gappy] = replace(self, fitted_distances=seen)._as_if_complete(
+                    measured, retained
+                )
+        return replace(self, fitted_distances=seen)
 
     def _having_held_out(
         self,
@@ -105,7 +107,7 @@ class Projection:
         projection = replace(
             self,
             # The dropped axes of a high-dimensional fit span little of a new row's residual.
-            off_axes=self.off_axes if len(X) > p else unrelated_probes(found.spreads),
+            residual_probes=self.residual_probes if len(X) > p else unrelated_probes(found.spreads),
             held_out=distances,
             held_out_weights=None if weights is None else weights[found.rows],
             held_out_dimension=found.dimension,
@@ -123,7 +125,7 @@ class Projection:
 
     def _leverages_give(self, held_out: Array, X: Array) -> bool:
         """Tell whether leverages put rows X (m, p) of the fit about as far off as they are."""
-        same_rows = replace(self, seen_weights=None)._having_seen(X)
+        same_rows = replace(self, fitted_weights=None)._having_seen(X)
         levels = [0.5, 0.85]
         expected = np.quantile(same_rows._leverage_tail().distances, levels)
         shifts = np.quantile(held_out, levels) - expected
@@ -147,7 +149,7 @@ class Projection:
         distances = blind._measured(X)
         if len(gappy):
             distances[:, gappy] = self._as_if_complete(*blind._measured_with_gaps(X[gappy]))
-        if self.unscaled is not None:
+        if self.constant_columns is not None:
             distances[1, self.moved_constants(table).any(1)] = np.inf
         return distances
 
@@ -158,7 +160,7 @@ class Projection:
         parts = (centred - centred @ self.components.T @ self.components) ** 2
         parts[np.isnan(table.values)] = 0.0
         parts /= np.maximum(parts.sum(1, keepdims=True), 1e-300)
-        finite = replace(self._blind_to_constants(), unscaled=None).distances(table)[1]
+        finite = replace(self._blind_to_constants(), constant_columns=None).distances(table)[1]
         parts = (np.sqrt(parts) * finite[:, None]) ** 2
         parts[self.moved_constants(table)] = np.inf
         return np.asarray(parts)
@@ -166,12 +168,12 @@ class Projection:
     def moved_constants(self, table: Table) -> Array:
         """Mark the cells (n, p) that differ from a column which had no spread to divide by."""
         moved = np.zeros(table.values.shape, bool)
-        if self.unscaled is not None:
-            constants = self.mean[self.unscaled]
-            changes = np.abs(table.values[:, self.unscaled] - constants)
-            moved[:, self.unscaled] = changes > _SAME_VALUE * np.abs(constants)
-        if table.complete is not None:
-            moved[~table.complete] = False
+        if self.constant_columns is not None:
+            constants = self.mean[self.constant_columns]
+            changes = np.abs(table.values[:, self.constant_columns] - constants)
+            moved[:, self.constant_columns] = changes > _SAME_VALUE * np.abs(constants)
+        if table.used is not None:
+            moved[~table.used] = False
         return moved
 
     def cutoffs(self, quantile: float, by_leverage: bool = False) -> tuple[float, float]:
@@ -181,9 +183,9 @@ class Projection:
 
     def _blind_to_constants(self) -> "Projection":
         """Return this projection with no regard for columns whose scale is only their unit."""
-        if self.unscaled is None or self.scale is None:
+        if self.constant_columns is None or self.scale is None:
             return self
-        return replace(self, scale=np.where(self.unscaled, np.inf, self.scale))
+        return replace(self, scale=np.where(self.constant_columns, np.inf, self.scale))
 
     def _measured(self, X: Array) -> Array:
         """Return both distances (2, n) of rows X (n, p), and NaN for those with gaps."""
@@ -228,10 +230,10 @@ class Projection:
         return self._lengths(self._model().filled(self.centred(X))), self._retained(np.isnan(X))
 
     def _retained(self, missing: Array) -> Retained:
-        model, off_axes = self._model(), self.off_axes
-        if off_axes is None:  # the fit was stored without them
-            off_axes = unrelated_probes(np.full(len(self.mean), np.sqrt(model.noise)))
-        return model.retained(missing, off_axes)
+        model, residual_probes = self._model(), self.residual_probes
+        if residual_probes is None:  # the fit was stored without them
+            residual_probes = unrelated_probes(np.full(len(self.mean), np.sqrt(model.noise)))
+        return model.retained(missing, residual_probes)
 
     def _as_if_complete(self, measured: Array, retained: Retained) -> Array:
         """Return the distances (2, n) that are as rare in complete rows as these are with gaps."""
@@ -244,7 +246,7 @@ class Projection:
         return np.asarray(carried)
 
     def _score_tail(self) -> Tail:
-        return Tail(self.seen[0], max(len(self.components), 1), self.seen_weights)
+        return Tail(self.fitted_distances[0], max(len(self.components), 1), self.fitted_weights)
 
     def _orthogonal_tail(self) -> Tail:
         if self.held_out is None:
@@ -252,8 +254,8 @@ class Projection:
         return Tail(self.held_out, self.held_out_dimension, self.held_out_weights)
 
     def _leverage_tail(self) -> Tail:
-        left_out = self.seen[1] / (1 - self._leverages())
-        return Tail(left_out, self._residual_dimension(), self.seen_weights)
+        left_out = self.fitted_distances[1] / (1 - self._leverages())
+        return Tail(left_out, self._residual_dimension(), self.fitted_weights)
 
     def _leverages(self) -> Array:
         """Return how strongly each row seen drew the centre and the axes toward itself.
@@ -261,14 +263,14 @@ class Projection:
         As in a regression, a row left out of the fit would lie 1 / (1 - leverage) times as far
         off the axes. A row pulls with the part of its sign that lies along them.
         """
-        (score, orthogonal), (q, p) = self.seen, self.components.shape
+        (score, orthogonal), (q, p) = self.fitted_distances, self.components.shape
         # This is the root of noise_variance, which itself can leave the floating-point range.
         noise = self.deviations.max(initial=0) * np.sqrt(self.rest.sum() / max(p - q, 1))
         pull = np.sin(np.arctan2(score * noise, orthogonal)) ** 2
-        mean_pull = np.average(pull, weights=self.seen_weights)
+        mean_pull = np.average(pull, weights=self.fitted_weights)
         leverages = (1 + q * pull / max(mean_pull, 1e-300)) / self.n_rows
-        if self.seen_weights is not None:
-            leverages *= self.seen_weights
+        if self.fitted_weights is not None:
+            leverages *= self.fitted_weights
         return np.asarray(np.minimum(leverages, 0.5))
 
     def _residual_dimension(self) -> float:
@@ -293,8 +295,8 @@ class Projection:
             return np.where(np.isnan(distances[1]), np.nan, -np.inf)
         log_scales = np.zeros(p) if self.scale is None else np.log(self.scale)
         log_size = np.log(self.deviations).sum() + (p - q) * np.log(noise) + log_scales.sum()
-        seen, new = (d[0] ** 2 + (d[1] / noise) ** 2 for d in (self.seen, distances))
-        student = fit_student(seen, p, self.seen_weights)
+        seen, new = (d[0] ** 2 + (d[1] / noise) ** 2 for d in (self.fitted_distances, distances))
+        student = fit_student(seen, p, self.fitted_weights)
         densities = student_log_density(new, p, *student) - log_size
         if len(gappy):
             # The observed cells' determinant is the whole one times the missing cells' precision.
@@ -306,10 +308,10 @@ class Projection:
             densities[gappy] -= log_size - lost
         return np.asarray(densities)
 
-    def matrix(self, values: Array, off_axes: float, power: int) -> Array:
+    def matrix(self, values: Array, noise: float, power: int) -> Array:
         """Return the matrix with these eigenvalues on the axes and off them, times scale^power."""
-        matrix: Array = self.components.T * (values - off_axes) @ self.components
-        matrix[np.diag_indices_from(matrix)] += off_axes
+        matrix: Array = self.components.T * (values - noise) @ self.components
+        matrix[np.diag_indices_from(matrix)] += noise
         if self.scale is not None:
             matrix *= np.outer(self.scale, self.scale) ** power
         return matrix
@@ -320,4 +322,4 @@ def _used_with_gaps(table: Table) -> Array:
     if not table.may_have_gaps:
         return np.empty(0, int)
     gappy = np.isnan(table.values).any(1)
-    return np.flatnonzero(gappy if table.complete is None else gappy & table.complete)
+    return np.flatnonzero(gappy if table.used is None else gappy & table.used)

@@ -25,7 +25,7 @@ class Refits:
     scales: Array | None  # (1 + G, p), under standardize=True
     n_rows: int = 0
     effective_n: float = np.nan  # of the full fit, if its rows were independent and elliptical
-    n_folds: int = 0  # G, and the folds whose refit failed
+    n_folds: int = 0  # all that were dealt: the G that worked, and any that failed
     inflation: Array | None = None  # (p,), by which the refits understate each column's variances
 
     @classmethod

@@ -64,7 +64,7 @@ class Rows:
         return np.ones((1, self.n)) if self.weights is None else self.weights[None]
 
     @property
-    def n_samples(self) -> int:
+    def batch_size(self) -> int:
         """The size of the batch."""
         return len(self.values)
 
@@ -122,7 +122,7 @@ class Rows:
         """Return the squared lengths (batch, n) of the whitened rows."""
         if compiled := self._compiled():
             return np.asarray(compiled.squared_distances(self.values, location, whitener))
-        out = np.empty((self.n_samples, self.n))
+        out = np.empty((self.batch_size, self.n))
         for chunk, z in self._whitened_chunks(location, whitener):
             out[:, chunk] = squared_norms(z)
         return out
@@ -164,7 +164,7 @@ class Rows:
     def _compiled(self) -> ModuleType | None:
         """Return the compiled passes if they suit these rows. Many columns are BLAS's work."""
         least = _MIN_VALUES_ONCE_IMPORTED if "numba" in sys.modules else _MIN_COMPILED_VALUES
-        is_long = self.n_samples == 1 and self.values.size >= least
+        is_long = self.batch_size == 1 and self.values.size >= least
         if is_long and self.k < WIDE and self.values.dtype == np.float64:
             return load_compiled()
         return None

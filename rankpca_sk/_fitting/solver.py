@@ -154,25 +154,33 @@ class _Mixer:
 
     def __init__(self, size: int, k: int) -> None:
         self.proposal = self.step = np.zeros((size, k, k + 1))
-        self.norm = np.full((size, 1, 1), np.nan)  # NaN: no usable history
+        self.squared_norm = np.full((size, 1, 1), np.nan)  # NaN: no usable history
 
     def mix(self, proposal: Array) -> tuple[Array, Array]:
         """Return the step to take, and which samples are far from their solution."""
         change = proposal - self.proposal
-        norm = _dot(proposal, proposal)
-        gamma = (norm < self.norm) * _dot(proposal, change) / (_dot(change, change) + 1e-300)
+        squared_norm = _dot(proposal, proposal)
+        gamma = (
+            (squared_norm < self.squared_norm)
+            * _dot(proposal, change)
+            / (_dot(change, change) + 1e-300)
+        )
         step = proposal - gamma * (self.step + change)
-        far = norm > _MAX_STEP**2
+        far = squared_norm > _MAX_STEP**2
         # Short steps keep the update of the factor invertible.
         limit = _MAX_STEP / np.maximum(np.sqrt(_dot(step, step)), _MAX_STEP)
-        step *= np.where(far, 1.0, np.where(norm >= self.norm, 0.5, limit))
-        self.proposal, self.step, self.norm = proposal, step.copy(), np.where(far, np.nan, norm)
+        step *= np.where(far, 1.0, np.where(squared_norm >= self.squared_norm, 0.5, limit))
+        self.proposal, self.step, self.squared_norm = (
+            proposal,
+            step.copy(),
+            np.where(far, np.nan, squared_norm),
+        )
         return step, far[:, 0, 0]
 
     def keep(self, going: Array) -> None:
         """Forget the samples that have finished."""
         self.proposal, self.step = self.proposal[going], self.step[going]
-        self.norm = self.norm[going]
+        self.squared_norm = self.squared_norm[going]
 
 
 def _dot(a: Array, b: Array) -> Array:

@@ -51,7 +51,7 @@ class WeightedSigns(ABC):
         self.shape = shape
         self.k = shape.k
         self.n_rows = shape.rows.n  # those at the centre included
-        self.n = np.full(shape.rows.n_samples, self.n_rows)
+        self.n = np.full(shape.rows.batch_size, self.n_rows)
         self.variance_factor = shape.variance_factor
 
     @abstractmethod
@@ -212,8 +212,8 @@ class RankSigns(WeightedSigns):
     def __init__(self, shape: FittedShape, scores: Sequence[ScoreFunction]) -> None:
         super().__init__(shape)
         self.scores = scores
-        self._centre = shape.at_centre()
-        self.n -= np.bincount(self._centre[0], minlength=len(self.n))
+        self._rows_at_centre = shape.at_centre()
+        self.n -= np.bincount(self._rows_at_centre[0], minlength=len(self.n))
         informations = np.array([score.information(self.k) for score in scores])
         self.choice = np.zeros(len(self.n), int)
         if len(scores) > 1:
@@ -229,15 +229,18 @@ class RankSigns(WeightedSigns):
 
     def part(self, index: Array | slice) -> WeightedSigns:
         part = super().part(index)
+        # Every so many of these scores are the part's, if the steps between them are fine.
         is_fine = part.n_rows <= self.n[0] / 5 or _MANY_ROWS <= part.n_rows < self.n[0]
         if isinstance(part, RankSigns) and part.n_rows == part.n[0] and is_fine:
-            # Every so many of these scores are the part's, closely enough for a check.
+            # Counting from the end skips the zeros of rows at the centre.
             n, m = self.n[0], part.n_rows
-            part._table = self._table[:, np.arange(1, m + 1) * (n + 1) // (m + 1) - 1 - n]
+            part._scores_by_rank = self._scores_by_rank[
+                :, np.arange(1, m + 1) * (n + 1) // (m + 1) - 1 - n
+            ]
         return part
 
     @cached_property
-    def _table(self) -> Array:
+    def _scores_by_rank(self) -> Array:
         """The scores by rank, after a zero for each row at the centre."""
         table = np.zeros((len(self.n), self.n_rows))
         kinds: dict[tuple[int, int], list[int]] = {}
@@ -249,8 +252,8 @@ class RankSigns(WeightedSigns):
 
     def weigh(self, squares: Array) -> Array:
         """Return the scores of the ranks; ``squares`` becomes 0 at the centre."""
-        squares[self._centre] = 0.0
-        return assign_scores(squares, self._table)
+        squares[self._rows_at_centre] = 0.0
+        return assign_scores(squares, self._scores_by_rank)
 
     def _own_scatter(self) -> Array:
         # The distances under the shape itself are kept, which saves a pass over the rows.
@@ -260,7 +263,7 @@ class RankSigns(WeightedSigns):
 
     def _cross_informations(self) -> Array:
         squares = self.shape.squared_distances()
-        squares[self._centre] = 0.0
+        squares[self._rows_at_centre] = 0.0
         squares.sort(axis=-1)
         cross = np.full((len(self.n), len(self.scores)), float(self.k**2))
         for n in set(self.n.tolist()):
@@ -351,7 +354,7 @@ class DensitySigns(RankSigns):
         for _ in range(100):
             with np.errstate(over="ignore", divide="ignore"):
                 weights = self.density.weight(distances * np.exp(log_scale)[:, None], k)
-                weights[self._centre] = 0.0
+                weights[self._rows_at_centre] = 0.0
                 excess = np.log(np.maximum(weights.sum(-1) / (self.n * k), 0.0))
             if np.abs(excess).max() < 1e-9:
                 break

@@ -190,13 +190,13 @@ class Axis(Directions, Hypothesis):
         (fit,), worth = groups, 1.0
         if fit.signs is not None:  # under heavy tails, a PCA's rows are worth fewer of ours
             worth = max(1.0, fit.efficacy * (1 + float(fit.signs.kurtosis[0])))
-        inflation = 1 + worth * fit.n_used / max(self.n_reference, 1)
+        inflation = 1 + worth * fit.n_with_sign / max(self.n_reference, 1)
         if inflated_level(inflation, self.df()) <= TOLERABLE_LEVELS[1]:
             return
         message = (
             f"The direction comes from a PCA fitted on {count(self.n_reference, 'row')}, too few "
-            f"to count as known beside these {fit.n_used:,}, so this test rejects too often. To "
-            "compare two samples, use RankCommonAxisTest."
+            f"to count as known beside these {fit.n_with_sign:,}, so this test rejects too often. "
+            "To compare two samples, use RankCommonAxisTest."
         )
         if self.n_reference == fit.n_rows:
             message = f"If the PCA was fitted on these very rows, the test is circular. {message}"

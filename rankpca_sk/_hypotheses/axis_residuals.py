@@ -15,13 +15,16 @@ def constrained_full_fit(refits: Refits, directions: Array) -> Constrained:
     return block_diagonal(refits.values[:1], refits.coordinates(directions)[:1])
 
 
-def _whitened_factors(refits: Refits, block: Constrained) -> Array:
-    return np.asarray(block.matrix @ (refits.factors / np.sqrt(refits.values[0])[:, None]))
+def _whitened_factors(refits: Refits, null_shape: Constrained) -> Array:
+    return np.asarray(null_shape.matrix @ (refits.factors / np.sqrt(refits.values[0])[:, None]))
 
 
-def whitened_residual(refits: Refits, block: Constrained, r: int) -> Array:
-    """Return B'Vb (b'Vb)⁻¹ as (1 + G, r (k - r)), whitened once by the constrained full fit."""
-    factors = _whitened_factors(refits, block)
+def whitened_residual(refits: Refits, null_shape: Constrained, r: int) -> Array:
+    """Return B'Vb (b'Vb)⁻¹ as (1 + G, r (k - r)), where B spans the complement of b.
+
+    Every V is whitened by the same ``null_shape``, the full fit made to obey the hypothesis.
+    """
+    factors = _whitened_factors(refits, null_shape)
     first_rows = factors[:, :r] @ transpose(factors)
     return np.linalg.solve(first_rows[..., :r], first_rows[..., r:]).reshape(len(factors), -1)
 
@@ -37,18 +40,18 @@ def plain_residual(refits: Refits, directions: Array) -> Array:
     return residual.reshape(len(residual), -1)
 
 
-def block_order(refits: Refits, block: Constrained, r: int, component: int) -> Order:
+def block_order(refits: Refits, null_shape: Constrained, r: int, component: int) -> Order:
     """Return, for each block of axes in the wrong order, the residual of equal eigenvalues."""
-    factors = _whitened_factors(refits, block) * np.sqrt(block.values)[..., None]
+    factors = _whitened_factors(refits, null_shape) * np.sqrt(null_shape.values)[..., None]
     residuals = [
         (
             equal_values_residual(factors[:, marked[0]], int(marked[0, :r].sum())),
             int(block_df(marked, r)[0]),
             1 / int(n_orders(marked)[0]),
         )
-        for marked in crossings(block.values, r, component)
+        for marked in crossings(null_shape.values, r, component)
     ]
-    return Order(place_of(block.values, r), residuals)
+    return Order(place_of(null_shape.values, r), residuals)
 
 
 def debiased_order(refits: Refits, directions: Array, component: int) -> Order:

@@ -14,6 +14,8 @@ from .._fitting.weighted_signs import WeightedSigns
 from .._linalg import Array
 from .limits import Statistic
 
+# From the rows' squared signs (batch, k, n), each row's squared term in a statistic, scaled to
+# have the mean 1 for elliptical rows, and the variance that it then has.
 Energy = Callable[[Array, Spectrum], tuple[Array, Array | float]]
 
 

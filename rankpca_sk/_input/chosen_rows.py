@@ -35,7 +35,7 @@ def choose_rows(
 ) -> ChosenRows:
     """Read the arguments that are not None, and leave out the rows that they rule out."""
     n = len(table.values)
-    usable = np.ones(n, bool) if table.complete is None else table.complete
+    usable = np.ones(n, bool) if table.used is None else table.used
     labels: dict[str, RowLabels] = {}
     warnings: tuple[str, ...] = ()
     for name, given in (("y", y), ("clusters", clusters)):
@@ -61,4 +61,4 @@ def choose_rows(
 
 
 def _using(table: Table, used: Array) -> Table:
-    return table if used.all() else replace(table, complete=used)
+    return table if used.all() else replace(table, used=used)

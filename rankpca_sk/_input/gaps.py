@@ -73,8 +73,8 @@ def _seldom_together(table: Table, columns: Array, needed: float) -> tuple[Array
             break  # most tables end here after one block
         block = slice(start, start + _BLOCK_ROWS)
         observed = ~np.isnan(table.values[block, columns])
-        if table.complete is not None:
-            observed = observed[table.complete[block]]
+        if table.used is not None:
+            observed = observed[table.used[block]]
         ones = observed.astype(np.float32)
         together += ones.T @ ones
         short = (together < needed).any(0)

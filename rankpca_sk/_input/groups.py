@@ -106,7 +106,7 @@ def split_groups(
     for rows in members:
         weights = None if chosen.weights is None else with_mean_one(chosen.weights[rows])
         groups.append(
-            replace(table, values=values[rows], complete=None, index=None, row_weights=weights)
+            replace(table, values=values[rows], used=None, index=None, row_weights=weights)
         )
     cluster_codes = None
     if clusters is not None:
@@ -141,7 +141,7 @@ def _ready_to_fit(grouped: GroupedTable, chosen: ChosenRows, nan_policy: str) ->
 
 def _codes(labels: RowLabels, table: Table) -> tuple[Array, Array]:
     """Return the labels that the rows used have, and each such row's place among them."""
-    codes = labels.codes if table.complete is None else labels.codes[table.complete]
+    codes = labels.codes if table.used is None else labels.codes[table.used]
     occurs = np.bincount(codes, minlength=len(labels.distinct)) > 0
     return labels.distinct[occurs], (occurs.cumsum() - 1)[codes]
 

@@ -64,7 +64,7 @@ def about_missing_codes(table: Table) -> Iterator[str]:
 
 
 def _used(table: Table) -> Array | slice:
-    return slice(None) if table.complete is None else table.complete
+    return slice(None) if table.used is None else table.used
 
 
 def _is_usual(values: Array) -> Array:

@@ -38,7 +38,7 @@ def detect(
         return uncorrelated, None
     sd_ratio = first_norm / second_norm * (float(scale[0]) / float(scale[1]))
     # A scaler leaves equal variances, a median of 0 or a maximum of 1, unless rows were left out.
-    if abs(sd_ratio - 1) < noise or not one_sided or ends_at_one or table.complete is not None:
+    if abs(sd_ratio - 1) < noise or not one_sided or ends_at_one or table.used is not None:
         return uncorrelated, _shared_spread(table.values, index, scale.max(), noise)
     return uncorrelated, None
 

@@ -28,7 +28,7 @@ class Table:
     values: Array  # (n, p), of any real dtype
     eps: Array  # (p,), the relative precision in which each column came
     columns: Columns
-    complete: Array | None  # (n,) booleans that mark the rows used, unless all are
+    used: Array | None  # (n,) booleans that mark the rows used, unless all are
     index: Any = None  # pandas' labels for the rows
     categorical: tuple[int, ...] = ()  # the columns that came as categories
     row_weights: Array | None = None  # (n_used,) with a mean of 1, unless all are equal
@@ -38,12 +38,12 @@ class Table:
     @property
     def rows(self) -> Array:
         """The rows that are used. Under ``nan_policy="keep"`` they may hold NaN."""
-        return self.values if self.complete is None else self.values[self.complete]
+        return self.values if self.used is None else self.values[self.used]
 
     @property
     def n_omitted(self) -> int:
         """The number of rows that are not used, for whatever reason."""
-        return 0 if self.complete is None else int((~self.complete).sum())
+        return 0 if self.used is None else int((~self.used).sum())
 
     @property
     def n_used(self) -> int:
@@ -56,8 +56,8 @@ class Table:
         if not self.may_have_gaps:
             return np.zeros(len(self.columns), int)
         missing = np.isnan(self.values)
-        if self.complete is not None:
-            missing = missing[self.complete]
+        if self.used is not None:
+            missing = missing[self.used]
         return np.asarray(missing.sum(0))
 
     @property
@@ -241,12 +241,13 @@ def _with_missing_values(table: Table, nan_policy: str, fitting: bool) -> Table:
             f"{count(int(np.count_nonzero(gaps_by_row)), 'row')}. {advice}"
         )
     if nan_policy == "omit":
-        return replace(table, complete=gaps_by_row == 0)
+        return replace(table, used=gaps_by_row == 0)
     used = gaps_by_row <= max(len(columns) - _MIN_OBSERVED, 0)
     if fitting and not used.any():
         raise ValueError(
             f"No row of X has {_MIN_OBSERVED} or more observed values, so nothing shows how the "
             "columns go together. Put each observation's values in one row."
         )
-    complete = None if used.all() else used
-    return replace(table, complete=complete, may_have_gaps=bool(gaps_by_row[used].any()))
+    return replace(
+        table, used=None if used.all() else used, may_have_gaps=bool(gaps_by_row[used].any())
+    )

@@ -21,7 +21,7 @@ def about_totals(table: Table) -> Iterator[str]:
     row = _adding_up(table)
     if row is None:
         row = _labelled_total(table)
-    if row is None or (table.complete is not None and not table.complete[row]):
+    if row is None or (table.used is not None and not table.used[row]):
         return
     name = f"The row at position {row}"
     label = row if table.index is None else table.index[row : row + 1].tolist()[0]
@@ -56,7 +56,7 @@ def _adding_up(table: Table) -> int | None:
         columns = np.ascontiguousarray(values.T)
         rows = _largest(columns)
     present: Array | bool = True
-    if table.complete is not None or table.may_have_gaps:
+    if table.used is not None or table.may_have_gaps:
         present = ~np.isnan(columns)
     suspects = columns[:, rows].astype(np.float64)
     sums = columns.sum(1, np.float64, keepdims=True, where=present)

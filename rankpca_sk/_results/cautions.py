@@ -92,7 +92,7 @@ def _notes(table: GroupedTable, fitted: FittedTable) -> Iterator[str]:
     if table.n_omitted:
         yield f"Left out for missing values: {count(table.n_omitted, 'row')}."
     yield from table.notes
-    if central := sum(fit.n_rows - fit.n_used for fit in fitted.groups):
+    if central := sum(fit.n_rows - fit.n_with_sign for fit in fitted.groups):
         yield f"Left out for lying at the centre, with no direction: {count(central, 'row')}."
     yield from fitted.remarks.notes
     if not fitted.setting.standardize:
@@ -147,7 +147,7 @@ def _about_lattice(X: Array) -> Iterator[str]:
             yield (
                 f"The columns take so few values that a typical row occurs {1 + twins:,.0f} times. "
                 "Ranks are then unstable, so confidence intervals, explained variance and "
-                "standardized tests may be off. Compare with PseudoGaussianTest, which uses no "
+                "standardized tests may be off. Compare with scatter='covariance', which uses no "
                 "ranks."
             )
 
@@ -172,7 +172,7 @@ def about_dependence(calibration: Calibration) -> Remarks:
     effects = [effect for fit in calibration.fitted.groups if (effect := serial_design_effect(fit))]
     if not effects:
         return Remarks()
-    names = "'jackknife'" if calibration.refits else "'jackknife' or 'asymptotic'"
+    names = "'jackknife'" if calibration.uses_refits else "'jackknife' or 'asymptotic'"
     message = (
         f"Neighbouring rows are alike (the variance is at least {max(effects):.1f} times that of "
         "independent rows), so p-values and confidence intervals are likely too small. For "

@@ -107,7 +107,7 @@ def diagnose(
         "variance_ratio": shared.variance_ratio,
         **hypothesis.details(calibration.axes, statistic),
     }
-    if calibration.refits:
+    if calibration.uses_refits:
         pending["design_effect"] = lambda: shared.design_effect
     if statistic.n_failed is not None:
         pending["n_failed_resamples"] = lambda: statistic.n_failed
@@ -133,7 +133,7 @@ class _Shared:
         return self.calibration.design_effect(self.hypothesis)
 
     def mean(self, per_group: list[float]) -> float:
-        sizes = [fit.n_used for fit in self.calibration.fitted.groups]
+        sizes = [fit.n_with_sign for fit in self.calibration.fitted.groups]
         return float(np.average(per_group, weights=sizes))
 
     def noncentrality(self) -> float | None:

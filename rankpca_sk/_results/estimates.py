@@ -196,6 +196,7 @@ def _turned_loadings(
             for name in common.setting.plain_groups
             for j in components
         ),
+        components=tuple(components) * len(errors),
     )
 
 

@@ -56,7 +56,9 @@ def _about_hidden_difference(
     names = comparison.setting.groups
     if len(names) < 3 or comparison.goes_by_pairs:
         return
-    variances = np.array([comparison.group_variance(refits) for refits in jackknife.groups])
+    variances = np.array(
+        [comparison.group_variance(refits) for refits in jackknife.refits_by_group]
+    )
     is_noisy = variances > _NOISY * np.sort(variances)[max(1, len(names) // 4)]
     if not is_noisy.any():
         return

@@ -1,7 +1,6 @@
 """The result of ``confidence_interval``."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +44,8 @@ class ConfidenceInterval:
     unit : {"", "share", "degrees"}
         ``"share"`` is a proportion of variance. It lies between 0 and 1, and prints as a
         percentage.
+    components : tuple of int
+        For the groups' loadings on a subspace, the component of each row of the arrays.
 
     See Also
     --------
@@ -70,6 +71,7 @@ class ConfidenceInterval:
     notes: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
     unit: str = ""
+    components: tuple[int, ...] = ()
 
     def __iter__(self) -> Iterator[float | Array]:
         return iter((self.low, self.high))
@@ -92,7 +94,7 @@ class ConfidenceInterval:
             keys["group"] = self.labels
         elif np.ndim(self.low) == 2:
             q, p = np.shape(self.low)
-            groups, components = split_labels(self.labels)
+            groups, components = _groups_of(self), self.components
             if groups:
                 keys["group"] = np.repeat(groups, p)
             if components or not groups:
@@ -115,17 +117,12 @@ class ConfidenceInterval:
         return html_table(*grid(self)) + (html_table("", remarks) if remarks else "")
 
 
-def split_labels(labels: Sequence[str]) -> tuple[list[str], list[int]]:
-    """Return the group and the component of each row of loadings, as far as groups' labels say."""
-    names = [label.removeprefix(GROUP) for label in labels if label.startswith(GROUP)]
-    matches = [re.fullmatch(r"(.*), component ([0-9]+)", name, re.DOTALL) for name in names]
-    groups = [match[1] for match in matches if match]
-    components = [int(match[2]) for match in matches if match]
-    # A group's own name could end like that, but then the labels would not fill a table.
-    n_groups, n_components = len(set(groups)), len(set(components))
-    if min(n_groups, n_components) > 1 and n_groups * n_components == len(groups) == len(names):
-        return groups, components
-    return names, []
+def _groups_of(interval: ConfidenceInterval) -> list[str]:
+    """Return the group of each row of loadings, or nothing if they are one sample's."""
+    names = [label.removeprefix(GROUP) for label in interval.labels if label.startswith(GROUP)]
+    for row, j in enumerate(interval.components):
+        names[row] = names[row].removesuffix(f", component {j}")
+    return names
 
 
 def sentence(interval: ConfidenceInterval) -> str:
@@ -168,8 +165,7 @@ def _loadings_grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:
     table = np.stack([interval.estimate, interval.low, interval.high])
     q, p = table.shape[1:]
     labels = interval.labels or [f"Component {j}" for j in range(q)]
-    groups, _ = split_labels(labels)
-    if not groups:  # later components matter less, but every group counts alike
+    if not _groups_of(interval):  # later components matter less, but every group counts alike
         labels = labels[:_MOST_COMPONENTS]
     if not q:
         return interval.description, [], ("No component is kept.", "")

@@ -90,7 +90,7 @@ class FittedRotation:
         if not q:
             return Variation(self.loadings, np.empty(0), np.inf)
         assert isinstance(jackknife, Jackknife)
-        (refits,) = jackknife.groups
+        (refits,) = jackknife.refits_by_group
         refitted = refitted_loadings(refits, q, _n_varying(self.pca))
         loadings, turns, leads = self.rotation.follow(self.unrotated, self.solution, refitted)
         moves = np.linalg.inv(turns[0]) @ turns  # the refits' components in the full fit's

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._calibration.power_curve import DETECTABLE_POWER
+from .._fitting.choice import KINDS
 from .._hypotheses.directions import widest_angle
 from .._hypotheses.limits import CLEAR_GAP
 from .._hypotheses.sphericity import Sphericity
@@ -38,11 +39,6 @@ _MEANINGS = {
     "relative_efficiency": "rows that the classical test needs for each row here",
     "efficacy": "information per row; at best 1 for normal data",
     "cross_information": "how well the score function suits the tails",
-}
-_SCATTERS = {
-    "signed-rank": "signed-rank (a robust covariance matrix, from directions and ranks)",
-    "pairwise": "pairwise (a robust covariance matrix of the differences between rows)",
-    "covariance": "covariance (as in ordinary PCA)",
 }
 _SILENT_AT_ZERO = ("n_failed_resamples", "null_shift")
 
@@ -110,7 +106,7 @@ def _answer(result: Findings) -> Iterator[Row]:
         yield "Estimate", estimate
     yield "Rows", format_number(result.n_samples)
     if result.scatter:
-        yield "Scatter matrix", _SCATTERS[result.scatter]
+        yield "Scatter matrix", f"{result.scatter} ({KINDS[result.scatter].description})"
     if diagnostics._curve is not None:
         effect, power = diagnostics["detectable_effect"], f"{DETECTABLE_POWER:.0%} power"
         if effect is None:

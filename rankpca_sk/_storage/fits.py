@@ -126,7 +126,7 @@ def _restore_fit(state: State, options: FitOptions) -> Fit:
     if state["kind"] == "rowless":
         spectrum = restore_spectrum(state["estimate"])
         return RowlessFit(shape, standardize, spectrum, **_ROWLESS.restore(state))
-    signs = options.weigh(shape.on(Rows(state["rows"])))
+    signs = options.make_signs(shape.on(Rows(state["rows"])))
     return EllipticalFit(signs, options.nuisance, standardize)
 
 
