@@ -280,3 +280,28 @@ def test_a_frame_of_loadings_keeps_any_group_name_whole(n_components):
     frame = test.confidence_interval().to_frame()
     assert list(frame["group"].unique()) == names
     assert ("component" in frame) == (n_components == 2)
+
+
+@pytest.mark.filterwarnings("ignore::rankpca_sk.RankPCAWarning")
+@pytest.mark.parametrize(
+    ("calibration", "cluster_size"),
+    [("jackknife", None), ("jackknife", 2), ("block-jackknife", None)],
+)
+def test_a_small_third_group_does_not_change_a_pair(calibration, cluster_size):
+    n = 900 if calibration == "block-jackknife" else 50
+    X, y = make_elliptical(2 * n + 12, [10, 4, 2], "t5", 0), np.repeat([0, 1, 2], [n, n, 12])
+    test = RankCommonShareTest(calibration=calibration, scatter="signed-rank")
+
+    def fitted(rows):
+        clusters = cluster_size and np.arange(len(X))[rows] // cluster_size
+        return pickle.loads(pickle.dumps(test.fit(X[rows], y[rows], clusters=clusters)))
+
+    pair = fitted(y < 3).compare_pairs()[0, 1]
+    assert pair.diagnostics.unadjusted_pvalue == pytest.approx(fitted(y < 2).test().pvalue)
+
+
+@pytest.mark.filterwarnings("ignore::rankpca_sk.RankPCAWarning")
+def test_groups_of_noise_are_not_said_to_agree():
+    X = np.random.default_rng(0).normal(size=(20, 50))
+    result = RankCommonAxisTest().fit(X, np.arange(20) % 2).test()
+    assert not result.reject and "no sign that the groups agree" in result.notes[-1]

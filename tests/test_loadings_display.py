@@ -43,7 +43,7 @@ def test_groups_share_a_panel():
     assert_allclose(points(display.ax_), test.confidence_interval().estimate)
     names = [text.get_text() for text in display.ax_.get_legend().get_texts()]
     assert names == [r"\$a\$", "_b", "c", "Hypothesis"]
-    assert display.ax_.get_title() == "Second axis"
+    assert display.ax_.get_title() == "Component 1"
     with pytest.raises(ValueError, match="compares only component 1"):
         LoadingsDisplay.from_estimator(test, component=0)
 

@@ -25,6 +25,7 @@ class Folds:
 
     of_rows: Sequence[Array]  # for each group, its rows' folds, numbered from 0
     linked: bool = False  # the groups share clusters or stretches of time, so errors can agree
+    clusters: Sequence[Array] | None = None  # for each group, its rows' clusters
 
     @classmethod
     def of_single_rows(cls, fits: Sequence[Fit]) -> "Folds":
@@ -37,7 +38,8 @@ class Folds:
         """Deal whole clusters, given each group's rows' clusters."""
         keys = np.concatenate([_keys(fit) for fit in fits], axis=1)
         present = np.concatenate([np.unique(of_group) for of_group in clusters])
-        return cls(_deal_clusters(clusters, keys), len(np.unique(present)) < len(present))
+        are_shared = len(np.unique(present)) < len(present)
+        return cls(_deal_clusters(clusters, keys), are_shared, clusters)
 
     @classmethod
     def of_series(cls, fits: Sequence[Fit], interleaved: bool) -> "Folds":
@@ -47,7 +49,11 @@ class Folds:
 
     def among(self, groups: Sequence[int]) -> "Folds":
         """Return the folds of the groups with these numbers."""
-        return Folds([self.of_rows[g] for g in groups], self.linked)
+        clusters = None
+        if self.clusters is not None:
+            present = np.unique(np.concatenate([self.clusters[g] for g in groups]))
+            clusters = [np.searchsorted(present, self.clusters[g]) for g in groups]
+        return Folds([self.of_rows[g] for g in groups], self.linked, clusters)
 
     def __len__(self) -> int:
         return int(max(folds.max() for folds in self.of_rows)) + 1

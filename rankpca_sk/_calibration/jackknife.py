@@ -22,7 +22,7 @@ from .._linalg import Array
 from .base import Bounds, Calibration
 from .batches import stream_batches
 from .errors import Errors, JackknifeErrors
-from .folds import MIN_FOLDS, Folds, folds_reached
+from .folds import MIN_FOLDS, MOST_FOLDS, Folds, folds_reached
 from .pairs import judge_pairs
 from .rao_scott import rao_scott
 
@@ -92,10 +92,29 @@ class Jackknife(Calibration):
                     yield partial(refit, left_out), len(left_out)
 
     def among(self, groups: Sequence[int]) -> "Jackknife":
-        """Return the calibration of the groups with these numbers, with their refits."""
-        part = type(self)(fitted_among(self.fitted, groups), self.options, self.folds.among(groups))
-        part.refits_by_group = [self.refits_by_group[g] for g in groups]
-        return part
+        """Return the calibration of the groups with these numbers.
+
+        They keep their refits, unless a small group that is not among them limited the folds.
+        """
+        key = tuple(groups)
+        if key not in self._among:
+            fitted, folds = fitted_among(self.fitted, groups), self.folds.among(groups)
+            part = type(self)(fitted, self.options, folds)
+            if len(self.folds) < MOST_FOLDS and len(own := part._dealt_anew()) > len(self.folds):
+                part = type(self)(fitted, self.options, own)
+            else:
+                part.refits_by_group = [self.refits_by_group[g] for g in groups]
+            self._among[key] = part
+        return self._among[key]
+
+    @cached_property
+    def _among(self) -> dict[tuple[int, ...], "Jackknife"]:
+        return {}
+
+    def _dealt_anew(self) -> Folds:
+        if self.folds.clusters is not None:
+            return Folds.of_clusters(self.fitted.groups, self.folds.clusters)
+        return replace(self.deal(self.fitted), linked=self.folds.linked)
 
     @property
     def n_failed(self) -> int:

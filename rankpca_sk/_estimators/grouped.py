@@ -18,7 +18,7 @@ from .._input.arguments import check_fraction
 from .._input.groups import GroupedTable, naming_group, split_groups
 from .._input.row_labels import comparable
 from .._linalg import Array
-from .._results.group_cautions import about_comparison
+from .._results.group_cautions import about_blindness, about_comparison
 from .._results.models import FittedModel
 from .._results.result import PCATestResult
 from .._storage.formats import State
@@ -138,6 +138,8 @@ class GroupedTest(BaseTest):
         remarks = super()._about(hypothesis, calibration, statistic, alpha)
         if statistic and isinstance(hypothesis, Comparison) and isinstance(calibration, Jackknife):
             remarks += Remarks(tuple(about_comparison(hypothesis, calibration, statistic, alpha)))
+            if statistic.pvalue[0] > alpha:
+                remarks += Remarks(notes=tuple(about_blindness(hypothesis, calibration)))
         return remarks
 
     def _fitted_model(self) -> FittedModel:

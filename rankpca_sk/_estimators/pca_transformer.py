@@ -100,8 +100,8 @@ class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Calibrat
         """Return each row's distances along and off the components, for outlier detection.
 
         The score distance is the Mahalanobis distance within the components kept, and the
-        orthogonal distance is the reconstruction error. The cutoffs come from Student's t
-        distributions fitted to the distances seen in ``fit``, so heavy tails alone do not make
+        orthogonal distance is the reconstruction error. The cutoffs come from F distributions
+        fitted to the squared distances seen in ``fit``, so heavy tails alone do not make
         a row stand out. Under ``nan_policy="keep"``, a row with missing values gets the
         distances that would be as rare in a complete row.
 

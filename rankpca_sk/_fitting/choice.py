@@ -44,7 +44,7 @@ _REGULARIZED = (
 _SKEWED = (
     "the columns are so skewed or discrete that the signed-rank shape can show false components"
 )
-_NO_SHAPE = "too many rows share a value or a subspace for the signed-rank shape to exist"
+_NO_SHAPE = "too many rows are repeated, or share a value or subspace, for the signed-rank shape"
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from .cautions import about_ordinary_pca, about_weak_axes, loadings_can_shrink
 from .interval import GROUP, ConfidenceInterval
 
 _TIE_WITHIN = "Axes within the span are nearly tied, so their own loadings mean little."
-_TURNED = "Each group's axes are rotated within their span to match the pooled ones."
+_TURNED = "Each group's axes are aligned with the pooled ones, within their span."
 _NOT_RESAMPLED = "Only the p-value is from the bootstrap. The confidence intervals are asymptotic."
 
 

@@ -1,6 +1,6 @@
 """When the jackknife may hide a difference between groups, or invent one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -26,18 +26,33 @@ def about_comparison(
         yield from _about_tied_edge(comparison, jackknife, statistic)
 
 
+def about_blindness(comparison: Comparison, jackknife: Jackknife) -> Iterator[str]:
+    """Tell when a test that did not reject could hardly have, and has no power to show it by."""
+    if not (isinstance(comparison, CommonAxis) and comparison.setting.high_dimensional):
+        return
+    if tied := _tied(comparison, jackknife, range(len(comparison.setting.groups))):
+        yield (
+            f"The compared axes are poorly determined in {name_groups(tied)}, so not rejecting is "
+            "no sign that the groups agree."
+        )
+
+
+def _tied(common: CommonAxis, jackknife: Jackknife, groups: Iterable[int]) -> list[str]:
+    """Name the groups in which a compared eigenvalue is close to one that is left out."""
+    names, edges = common.setting.groups, common.boundaries()
+    return [names[g] for g in groups if jackknife.gaps(g)[edges].min() < CLEAR_GAP]
+
+
 def _about_tied_edge(
     common: CommonAxis, jackknife: Jackknife, statistic: Statistic
 ) -> Iterator[str]:
     """Tell of a tie with an axis that is not compared, which turns the others at random."""
     if common.can_pool:  # that residual does not divide by the gap
         return
-    names = common.setting.groups
-    groups = list(range(len(names)))
+    groups = list(range(len(common.setting.groups)))
     if common.goes_by_pairs and isinstance(statistic, Adjusted):
         groups = list(statistic.pair)
-    tied = [names[g] for g in groups if jackknife.gaps(g)[common.boundaries()].min() < CLEAR_GAP]
-    if tied:
+    if tied := _tied(common, jackknife, groups):
         yield (
             f"In {name_groups(tied)}, a compared eigenvalue is under {CLEAR_GAP} standard errors "
             "from one that is left out, so the type I error rate is too high. Choose n_components "

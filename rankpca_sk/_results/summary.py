@@ -28,17 +28,17 @@ from .render import (
 _MOST_NUMBERS = 15
 _MEANINGS = {
     "unadjusted_pvalue": "of the pair alone, before Holm's correction",
-    "direction_pvalue": "for being a principal axis at all",
+    "direction_pvalue": "for the axis itself, in whatever place",
     "order_pvalue": "for being in the right place among the axes",
     "eigengap": f"to the next eigenvalue in standard errors; tied under {CLEAR_GAP}",
     "variance_ratio": "near 1 if the distribution is elliptical",
     "design_effect": "the variance over that for independent elliptical rows",
     "n_failed_resamples": "refits that failed, and were left out",
     "null_shift": "the statistic's mean under the null, due to bias",
-    "noncentrality": "the size of the estimated departure from the null",
+    "noncentrality": "the estimated departure from the null, noise included",
     "relative_efficiency": "rows that the classical test needs for each row here",
     "efficacy": "information per row; at best 1 for normal data",
-    "cross_information": "how well the score function suits the tails",
+    "cross_information": "the paper's J(K, g), from which the efficacy follows",
 }
 _SILENT_AT_ZERO = ("n_failed_resamples", "null_shift")
 
@@ -110,7 +110,10 @@ def _answer(result: Findings) -> Iterator[Row]:
     if diagnostics._curve is not None:
         effect, power = diagnostics["detectable_effect"], f"{DETECTABLE_POWER:.0%} power"
         if effect is None:
-            yield "Sensitivity", f"With these rows, no effect reaches {power}."
+            yield (
+                "Sensitivity",
+                f"No effect reaches {power} in the direction that is hardest to see.",
+            )
         else:
             model = diagnostics._curve.model
             words = model.effect.format(effect)

@@ -1,6 +1,7 @@
 """The stored keys of a fitted model."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from .._calibration.base import CalibrationOptions
 from .._calibration.choice import BY_NAME
@@ -13,7 +14,7 @@ from .fits import restore_table, store_table
 from .formats import Keys, State
 
 _MODEL = Keys(arguments="arguments", n_omitted="n_omitted", clustered="clustered")
-_FOLDS = Keys(folds="of_rows", linked="linked")
+_FOLDS = Keys(folds="of_rows", linked="linked", clusters="clusters")
 _PCA = Keys(squares="row_squares", parallel="parallel")
 _PROJECTION = Keys(
     mean="mean",
@@ -61,6 +62,8 @@ def restore_model(
     fit_options = read_fit_options(state["arguments"] | {"random_state": state["table"]["seed"]})
     options = read_calibration_options(state["arguments"] | {"random_state": state["seed"]})
     folds = Folds(**_FOLDS.restore(state)) if state["folds"] else None
+    if folds is not None and folds.clusters is None and state["clustered"]:
+        folds = replace(folds, clusters=folds.of_rows)  # format 2 kept only their folds
     fitted = restore_table(state["table"], fit_options)
     calibration = BY_NAME[state["calibration"]](fitted, options, folds)
     fields = {"remarks": Remarks(*state["remarks"]), **_MODEL.restore(state)}

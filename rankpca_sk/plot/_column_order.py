@@ -9,7 +9,7 @@ from .._linalg import Array
 
 # A dot or a minus after a letter only separates, as in "NIR.900" and "band-3".
 _NUMBER = re.compile(r"((?:^-)?[0-9]+(?:\.[0-9]+)?)")
-_SMOOTH = 0.5  # unrelated neighbours stay three standard errors under this, from 40 columns on
+_SMOOTH = 0.9  # genes that are sorted by similarity have alike neighbours too, but less so
 
 
 def numbers_in(names: Sequence[str]) -> Array | None:

@@ -233,7 +233,7 @@ class LoadingsDisplay(Display):
     def _name_panel(self, panel: "Axes", j: int, set_label: Callable[..., object]) -> None:
         """Say which component a panel shows. ``set_label`` labels its axis of loadings."""
         if len(self.panels_) > 1 or self.groups:
-            title = f"Rotated component {j}" if self.rotated else f"{ordinal(j).capitalize()} axis"
+            title = f"Rotated component {j}" if self.rotated else f"Component {j}"
             panel.set_title(title, fontsize="medium")
             label = f"Loading, with {100 * self.confidence_level:g}%\nconfidence interval"
             set_label(label, fontsize="small")
