@@ -95,6 +95,14 @@ def root(matrices: Array) -> Array:
     return np.asarray(vectors * np.sqrt(np.maximum(values, 1e-17 * values[..., -1:]))[..., None, :])
 
 
+def any_factor(matrices: Array) -> Array:
+    """Return Cholesky's factors, or :func:`root` if rounding has left an eigenvalue under 0."""
+    try:
+        return np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        return root(matrices)
+
+
 def triangle(a: Array) -> Array:
     """Return R of the QR decomposition of tall matrices."""
     return np.asarray(np.linalg.qr(a, mode="r"))

@@ -17,8 +17,8 @@ from ._calibration.batches import run_seeded
 from ._estimators.base import BaseTest
 from ._estimators.efficiency import finite_kurtosis, score_efficacy
 from ._estimators.simulation import Plan, simulate_batch
+from ._fitting.coordinates import SPARE_ROWS
 from ._fitting.draws import batch_size
-from ._fitting.shape_existence import SPARE_ROWS
 from ._hypotheses.elliptical_theory import Evidence
 from ._input.arguments import (
     RandomState,

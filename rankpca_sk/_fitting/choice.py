@@ -14,6 +14,7 @@ from .._input.table import Table
 from .._input.weights import effective_size
 from .._wording import Remarks
 from .completion import completed_by_few_axes
+from .coordinates import SPARE_ROWS
 from .elliptical import EllipticalFit, SignsFit
 from .fit import Fit
 from .iterated import CovarianceFit, IteratedFit, SignedRankFit
@@ -24,7 +25,7 @@ from .pairwise import PairwiseFit
 from .plugins import PlugIns
 from .regularized import RegularizedFit
 from .setting import Setting
-from .shape_existence import SPARE_ROWS, NoShapeError, WorkingRows, check_size, too_few_rows
+from .shape_existence import NoShapeError, WorkingRows, check_size, too_few_rows
 from .skewness import has_dominant_value, is_skewed, shapes_differ
 from .solver import OUT_OF_ITERATIONS
 from .weighted_signs import WeightedSigns

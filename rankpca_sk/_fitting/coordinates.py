@@ -17,6 +17,11 @@ _PILOT_ROWS = 1024
 _PLAIN_UNITS = 1e30
 # Relative to a column's spread: always rounding, and never rounding.
 _NOISE_RANGE = (1e-12, 1e-2)
+SPARE_ROWS = 3  # with fewer than k + 3 rows, the centre and shape rarely exist
+
+
+class TooFewRowsError(Exception):
+    """The rows span so many dimensions that no shape can be fitted to them."""
 
 
 @dataclass(frozen=True)
@@ -127,7 +132,7 @@ def _build(X: Array, eps: Array, standardize: bool) -> WorkingCoordinates:
 
     inverse = factor
     if len(kept):
-        inverse = np.linalg.inv(factor)
+        inverse = np.tril(np.linalg.inv(factor))
         squares = np.sort(squared_norms(inverse @ z[kept]))
         typical = np.sqrt(squares[3 * n // 4] + 1e-6 * len(kept))
         factor, inverse = factor * typical, inverse / typical
@@ -173,7 +178,7 @@ def _span(z: Array, noise: Array) -> tuple[Array, Array, Array]:
     if p == 0:
         return np.arange(0), np.eye(0), np.eye(0)
     # Most tables are far from dependent, and the Gram matrix shows that at less cost.
-    if len(z) > p:
+    if len(z) >= p + SPARE_ROWS:
         gram = z.T @ z
         values = np.linalg.eigvalsh(gram)
         if values[0] > max(1e-8 * values[-1], noise.max() ** 2):
@@ -181,6 +186,8 @@ def _span(z: Array, noise: Array) -> tuple[Array, Array, Array]:
     upper = triangle(z)
     in_noise = upper / noise
     rank = int((np.linalg.svd(in_noise, compute_uv=False) > 1).sum())
+    if rank >= 2 and len(z) < rank + SPARE_ROWS:
+        raise TooFewRowsError
     if rank == p:
         return np.arange(p), np.eye(p), upper.T
     if rank == 0:

@@ -9,7 +9,7 @@ from scipy.special import chdtri
 
 from .._input.columns import Columns
 from .._input.table import Table
-from .._linalg import Array, fingerprints, root
+from .._linalg import Array, any_factor, fingerprints
 from .fit import Fit, Refitter, Sizes, rows_to_score
 from .iteration import measure
 from .nuisance import Nuisance, Tyler
@@ -76,7 +76,7 @@ class SignsFit(ShapeFit):
         rows, weights = self.signs.shape.estimating_rows, weights / weights.sum()
         mean = rows.values @ weights[..., None].astype(rows.values.dtype)
         identity = np.eye(self.k)[None]
-        factor = self.shape.coordinates.loadings @ root(
+        factor = self.shape.coordinates.loadings @ any_factor(
             rows.weighted_scatter(mean, identity, weights)
         )
         return first_axis(factor[0], self.standardize)

@@ -13,7 +13,7 @@ from .rows import Rows
 from .shape import FittedShape
 from .solver import CONVERGED, MAX_ITER, SINGULAR, TOL, Solution, solve
 
-_ROUGH_TOL = 1e-6  # for very many rows, in single precision
+_ROUGH_TOL = 1e-5  # for very many rows, whose sampling error is hundreds of times that
 
 
 class Nuisance(Protocol):

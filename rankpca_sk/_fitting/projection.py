@@ -202,7 +202,8 @@ class Projection:
         sizes = np.maximum(np.abs(centred).max(1), 1e-300)
         centred /= sizes[:, None]
         scores = centred @ self.components.T
-        orthogonal = np.linalg.norm(centred - scores @ self.components, axis=1)
+        centred -= scores @ self.components
+        orthogonal = np.sqrt(np.einsum("np,np->n", centred, centred))
         scores *= sizes[:, None] / self.deviations
         along = np.where(np.isnan(sizes), np.nan, np.hypot.reduce(scores, axis=1, initial=0.0))
         return np.array([along, sizes * orthogonal * (orthogonal > rounding)])

@@ -36,7 +36,7 @@ class Refits:
             parts = zip(*(_correlation(basis, factor) for factor in factors), strict=True)
             roots, coefficients, scales = map(np.array, parts)
         else:
-            coefficients, roots, _ = svd(factors)
+            coefficients, roots = _axes_and_roots(factors)
         values = (roots / roots[:, :1]) ** 2
         return cls(values / values.sum(-1, keepdims=True), coefficients, basis, scales)
 
@@ -164,6 +164,18 @@ class Refits:
         if self.inflation is None:
             return self.variance(estimates)
         return np.asarray(self.variance(estimates) * self.inflation / self.inflation.mean())
+
+
+def _axes_and_roots(factors: Array) -> tuple[Array, Array]:
+    """Return the left singular vectors (batch, k, k) and the singular values of factors."""
+    # A factor that came from an eigendecomposition holds them already, in rising order.
+    roots = np.hypot.reduce(factors[..., ::-1], axis=1)
+    if roots.min() > 0 and (np.diff(roots) <= 1e-12 * roots[:, 1:]).all():
+        axes = factors[..., ::-1] / roots[:, None]
+        if np.abs(transpose(axes) @ axes - np.eye(axes.shape[-1])).max() < 1e-12:
+            return axes, np.minimum.accumulate(roots, axis=1)
+    axes, roots, _ = svd(factors)
+    return axes, roots
 
 
 def _correlation(basis: Array, factor: Array) -> tuple[Array, Array, Array]:

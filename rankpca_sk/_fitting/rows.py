@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from importlib import import_module
+from itertools import pairwise
 from types import ModuleType
 from typing import Literal
 
@@ -103,7 +104,7 @@ class Rows:
 
     @property
     def are_very_many(self) -> bool:
-        """Whether :attr:`rough` rows can serve for a whole estimate, which they move by 10⁻⁷."""
+        """Whether :attr:`rough` rows can serve for a whole estimate."""
         return self.values.size >= _VERY_MANY_VALUES and self.rough is not self
 
     def whitened(self, location: Array, whitener: Array) -> Array:
@@ -113,9 +114,11 @@ class Rows:
         out = np.empty((*whitener.shape[:2], self.n))
         # Transposing the user's rows pays only when they are too short for vector instructions.
         order: Literal["C", "K"] = "C" if self.k < WIDE else "K"
+        blocks = _triangular_blocks(whitener)
         for chunk in row_chunks(self.n, self.k):
             centred = np.subtract(self.values[..., chunk], location, order=order)
-            np.matmul(whitener, centred, out=out[..., chunk])
+            for top, left in blocks:
+                np.matmul(whitener[:, top, left], centred[:, left], out=out[:, top, chunk])
         return out
 
     def squared_distances(self, location: Array, whitener: Array) -> Array:
@@ -183,6 +186,15 @@ class Rows:
             z = whitener @ self.values[..., chunk]
             z -= shift
             yield chunk, z
+
+
+def _triangular_blocks(matrix: Array) -> list[tuple[slice, slice]]:
+    """Return blocks of matrices (batch, m, k) that skip most zeros of a large lower triangle."""
+    k = matrix.shape[-1]
+    if k < 2 * WIDE or matrix.shape[1] != k or np.triu(matrix, 1).any():
+        return [(slice(None), slice(None))]
+    ends = [k * quarter // 4 for quarter in range(5)]
+    return [(slice(start, stop), slice(stop)) for start, stop in pairwise(ends)]
 
 
 def sums_of_signs(z: Array) -> tuple[Array, Array, Array]:

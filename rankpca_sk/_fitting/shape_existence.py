@@ -12,12 +12,11 @@ from .._input.table import Table
 from .._linalg import Array
 from .._wording import count
 from .chunking import extent
-from .coordinates import WorkingCoordinates, find_coordinates
+from .coordinates import SPARE_ROWS, TooFewRowsError, WorkingCoordinates, find_coordinates
 from .rows import Rows
 from .shape import FittedShape
 from .solver import OUT_OF_ITERATIONS, SINGULAR
 
-SPARE_ROWS = 3  # with fewer than k + 3 rows, the centre and shape rarely exist
 MIN_ROWS = 2 + SPARE_ROWS
 MAX_SCALE_RATIO = 1e100
 MAX_DISTANCE = 1e60  # in typical distances; fourth powers must stay finite
@@ -52,11 +51,12 @@ class WorkingRows:
         check_size(table)
         if X.shape[1] > MAX_DIMENSION:
             raise too_few_rows(table)
-        coordinates = find_coordinates(X, table.eps, standardize)
+        try:
+            coordinates = find_coordinates(X, table.eps, standardize)
+        except TooFewRowsError:
+            raise too_few_rows(table) from None
         if coordinates.k < 2:
             raise on_one_line(coordinates.k, describe_span(coordinates, columns))
-        if len(X) < coordinates.k + SPARE_ROWS:
-            raise too_few_rows(table)
         if not standardize:
             check_scales(coordinates.scale, coordinates.constant, columns)
         if centre is not None:

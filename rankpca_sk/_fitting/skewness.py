@@ -23,10 +23,9 @@ def is_skewed(shape: FittedShape, weights: Array | None) -> bool:
     n_screened = max(4096, int(16 * np.sqrt(n)), 8 * k)
     if n > 2 * n_screened:
         some = subsample(n, n_screened)
-        part = shape.on(shape.rows.part(some))
-        if _skewness(part, None if weights is None else weights[some]) < chdtri(
-            k, _SCREENING_LEVEL
-        ):
+        part = shape.on(shape.estimating_rows.part(some))
+        statistic = _skewness(part, None if weights is None else weights[some])
+        if statistic < chdtri(k, _SCREENING_LEVEL):
             return False
     return bool(_skewness(shape, weights) > chdtri(k, _LEVEL))
 
@@ -44,8 +43,9 @@ def _skewness(shape: FittedShape, weights: Array | None) -> float:
         lengths *= weights
     lengths[shape.at_centre()[1]] = 0.0
     pulls = lengths / np.sqrt(np.maximum(squares[0], 1e-300))
+    (rows,) = shape.rows.values
     total = shape.whitener[0] @ (
-        shape.rows.values[0] @ pulls - shape.location[0, :, 0] * pulls.sum()
+        rows @ pulls.astype(rows.dtype) - shape.location[0, :, 0] * pulls.sum()
     )
     return float(shape.k * (total @ total) / max(lengths @ lengths, 1e-300))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg import Array, root
+from .._linalg import Array, any_factor
 from .balance import Balance, balance
 from .chunking import subsample
 from .rows import Rows
@@ -105,7 +105,7 @@ def _iterate(
         step, far = mixer.mix(proposal)
         if far.any():  # the plain step cannot overshoot
             plain = proposal[far, :, :k] / gain + (1 + 1e-6) * identity
-            step[far, :, :k] = _factor_of(plain) - identity
+            step[far, :, :k] = any_factor(plain) - identity
         move = factor @ step
         factor, location = factor + move[..., :k], location + move[..., k:]
         whitener = np.linalg.inv(factor)
@@ -130,13 +130,6 @@ def _iterate(
             factor, location, whitener = factor[going], location[going], whitener[going]
             mixer.keep(going)
     return out, rate
-
-
-def _factor_of(shapes: Array) -> Array:
-    try:
-        return np.linalg.cholesky(shapes)
-    except np.linalg.LinAlgError:  # in single precision, rows at the centre get random signs
-        return root(shapes)
 
 
 def _condition(factor: Array, inverse: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._linalg import Array
+from .._linalg import WIDE, Array
 from .._wording import count
 from .screening import column_blocks, spread_rows
 from .table import Table
@@ -38,6 +38,8 @@ def about_missing_codes(table: Table) -> Iterator[str]:
     values = table.values
     n, p = values.shape
     seen = values[spread_rows(n, _SCREENED_ROWS)]
+    if p < WIDE:  # numpy is slow to reduce many short rows
+        seen = np.asfortranarray(seen)
     ends = np.array([np.fmin.reduce(seen), np.fmax.reduce(seen)], dtype=np.float64)
     candidates = _candidates(seen, ends, table.categorical)
     if not len(candidates):
