@@ -40,6 +40,7 @@ OPTIONS = [
     {"calibration": "jackknife", "clusters": True},
 ]
 HAS_JACKKNIFE = hasattr(rp, "RankCommonShareTest")
+OLD_CUTOFF = {"cutoff_method": "leverage"} if hasattr(rp.RankPCA, "contributions") else {}
 
 
 def tables() -> dict[str, np.ndarray]:
@@ -80,7 +81,11 @@ def estimators(X: np.ndarray) -> list:
         covariance.SpatialMedian(),
         covariance.HettmanspergerRandlesMedian(),
         *([covariance.DuembgenShape()] if len(X) < 1000 else []),
-        *([rp.RankCommonShareTest(), rp.RankPCA("parallel", random_state=0)] * HAS_JACKKNIFE),
+        *(
+            [rp.RankCommonShareTest(), rp.RankPCA("parallel", random_state=0)]
+            if HAS_JACKKNIFE
+            else []
+        ),
     ]
 
 
@@ -97,7 +102,7 @@ def answers(fit: object, X: np.ndarray, y: np.ndarray) -> Outputs:
     if isinstance(fit, rp.RankPCA):
         yield "transform", fit.transform(X[:5])
         if HAS_JACKKNIFE:
-            found = fit.distances(X[:5])
+            found = fit.distances(X[:5], **OLD_CUTOFF)
             yield "distances", [found.score, found.orthogonal, fit.score_samples(X[:5])]
             yield "score cutoff", found.score_cutoff
             yield "orthogonal cutoff", found.orthogonal_cutoff
