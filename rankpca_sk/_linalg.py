@@ -9,6 +9,7 @@ from scipy.linalg.lapack import dgejsv
 Array = NDArray[Any]
 
 WIDE = 32  # columns from which matrix products, and not passes over memory, take the time
+_MANY_COLUMNS = 256
 
 
 def transpose(a: Array) -> Array:
@@ -59,6 +60,12 @@ def svd(a: Array) -> tuple[Array, Array, Array]:
     if a.shape[-1] == 1:
         s = np.hypot.reduce(a, axis=1)
         return a / s[:, None], s, np.ones((len(a), 1, 1))
+    if a.shape[-1] >= _MANY_COLUMNS:
+        # This takes half the time, and keeps ten digits unless the values are far apart.
+        squares, v = np.linalg.eigh(transpose(a) @ a)
+        if (squares[:, 0] > 1e-6 * squares[:, -1]).all():
+            s, v = np.sqrt(squares[:, ::-1]), np.ascontiguousarray(v[..., ::-1])
+            return a @ v / s[:, None], s, transpose(v)
     u, s, vt = np.linalg.svd(a, full_matrices=False)
     graded = s[:, -1] < 1e-5 * s[:, 0]
     if np.count_nonzero(graded):

@@ -20,6 +20,8 @@ from .solver import CONVERGED
 from .spectrum import Spectrum, first_axis
 from .weighted_signs import RankSigns, WeightedSigns
 
+_TRIAL_STRIDE = 40  # as a jackknife's fold holds about one row in so many
+
 
 class ShapeFit(Fit):
     """What follows from a centre and a shape alone."""
@@ -198,9 +200,13 @@ class _OneStepRefitter:
         self.factor = self.roots * (shape.whitener[0] @ np.linalg.inv(signs.one_step.whitener[0]))
         rows = Rows(shape.whitened())
         # A refit needs about four digits. A row at the centre would get a sign from the rounding.
-        is_rough = shape.estimating_rows is not shape.rows and isinstance(nuisance, Tyler)
-        if is_rough and signs.n[0] == signs.n_rows:
+        are_very_many = shape.estimating_rows is not shape.rows
+        if are_very_many and isinstance(nuisance, Tyler) and signs.n[0] == signs.n_rows:
             rows = rows.rough
+            # A trial refit leaves out rows by their distance, so that their order does not matter.
+            by_distance = np.argsort(shape.squared_distances()[0])
+            trial_rows = rows.part(np.delete(by_distance, np.s_[::_TRIAL_STRIDE]))
+            nuisance = nuisance.with_rate_of(trial_rows)
         self.rows = rows.values[0]  # (k, n)
         self.coordinates = shape.coordinates.whitened(shape.location[0, :, 0], shape.whitener[0])
         self.nuisance = nuisance
@@ -208,8 +214,10 @@ class _OneStepRefitter:
         self.make_signs, self.cross_information = signs.weigher(), signs.cross_information
 
     def __call__(self, keep: Array) -> Array:
-        rows = Rows(np.stack([self.rows.compress(kept, axis=1) for kept in keep]))
-        shape = self.nuisance(rows, self.coordinates)
+        values = np.empty((len(keep), len(self.rows), keep[0].sum()), self.rows.dtype)
+        for sample, kept in zip(values, keep, strict=True):
+            self.rows.take(np.flatnonzero(kept), axis=1, out=sample, mode="clip")  # unbuffered
+        shape = self.nuisance(Rows(values), self.coordinates)
         signs = self.make_signs(shape)
         signs.cross_information = self.cross_information.repeat(len(keep))
         factors = self.roots * np.linalg.solve(shape.whitener, signs.step_factor())

@@ -11,7 +11,7 @@ from .balance import balance, balance_about
 from .coordinates import WorkingCoordinates
 from .rows import Rows
 from .shape import FittedShape
-from .solver import CONVERGED, MAX_ITER, SINGULAR, TOL, Solution, solve
+from .solver import CONVERGED, MAX_ITER, SINGULAR, TOL, Equations, Solution, first_rate, solve
 
 _ROUGH_TOL = 1e-5  # for very many rows, whose sampling error is hundreds of times that
 
@@ -64,6 +64,7 @@ class Tyler(Builtin):
     max_iter: int = MAX_ITER
     warm: bool = False
     may_be_rough: bool = True  # very many rows need not be fitted beyond single precision
+    rate: float | None = None  # by which the steps from a warm start are known to shrink
 
     def __call__(self, rows: Rows, coordinates: WorkingCoordinates) -> FittedShape:
         if self.may_be_rough and rows.are_very_many:
@@ -79,9 +80,23 @@ class Tyler(Builtin):
     def for_refits(self, tol: float) -> Builtin:
         return replace(self, tol=tol, warm=True, may_be_rough=False)
 
+    def with_rate_of(self, rows: Rows) -> "Tyler":
+        """Return this estimate for rows like these. It skips a pass that would only confirm."""
+        return replace(self, rate=first_rate(rows, self._equations))
+
+    @property
+    def _equations(self) -> Equations:
+        return balance_about if self.known_centre else balance
+
     def estimate(self, rows: Rows) -> tuple[Solution, Array]:
-        equations = balance_about if self.known_centre else balance
-        solution = solve(rows, equations, tol=self.tol, max_iter=self.max_iter, warm=self.warm)
+        solution = solve(
+            rows,
+            self._equations,
+            tol=self.tol,
+            max_iter=self.max_iter,
+            warm=self.warm,
+            rate=self.rate,
+        )
         return solution, np.full(rows.batch_size, tyler_variance_factor(rows.k))
 
 

@@ -42,10 +42,12 @@ def solve(
     tol: float = TOL,
     max_iter: int = MAX_ITER,
     warm: bool = False,
+    rate: float | None = None,
 ) -> Solution:
     """Solve ``equations`` for rows that are roughly white already.
 
     Unless the start is ``warm``, a large sample first gets near its solution more cheaply.
+    A warm start may come with a ``rate`` from :func:`first_rate`.
     """
     size, k, n = rows.values.shape
     if location is None:
@@ -55,7 +57,7 @@ def solve(
     solution = Solution(location, factor, np.zeros(size, int), np.zeros(size, int))
     iterate = partial(_iterate, equations=equations, fit_shape=fit_shape)
     if warm or n * k < _LARGE_SAMPLE:
-        return iterate(rows, solution, tol=tol, max_iter=max_iter)[0]
+        return iterate(rows, solution, tol=tol, max_iter=max_iter, rate=rate)[0]
 
     rate = 1.0
     for stand_in, rough_tol in _stand_ins(rows):
@@ -63,6 +65,12 @@ def solve(
         if (rough.status == CONVERGED).all():
             solution, rate = rough, rough_rate
     return iterate(rows, solution, tol=tol, max_iter=max_iter, rate=rate)[0]
+
+
+def first_rate(rows: Rows, equations: Equations) -> float:
+    """Return the size of the second step over that of the first, for one nearly white sample."""
+    start = Solution(np.zeros((1, rows.k, 1)), np.eye(rows.k)[None], *np.zeros((2, 1), int))
+    return _iterate(rows, start, equations, fit_shape=True, tol=0.0, max_iter=2)[1]
 
 
 def _stand_ins(rows: Rows) -> Iterator[tuple[Rows, float]]:
