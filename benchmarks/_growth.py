@@ -90,7 +90,7 @@ LONG_ONLY: dict[str, Call] = {
     "`TylerShape`": covariance.TylerShape().fit,
     "`RankShape`": covariance.RankShape().fit,
     "`SpatialMedian`": covariance.SpatialMedian().fit,
-    "`DuembgenShape`, on a tenth of the rows": lambda X: covariance.DuembgenShape().fit(X[::10]),
+    "`DuembgenShape` on a tenth of the rows": lambda X: covariance.DuembgenShape().fit(X[::10]),
     "`PowerDisplay`": drawn(plot.PowerDisplay, rp.RankEigenvectorTest()),
     "10 simulated samples": lambda X: power.simulate_power(
         rp.RankEigenvectorTest(), np.cov(X.T), len(X), n_repeats=10
@@ -101,12 +101,13 @@ LONG_ONLY: dict[str, Call] = {
 }
 
 
-def timed(calls: dict[str, Call], n: int, p: int) -> Rows:
-    """Time each call at the three sizes, with the memory capped."""
+def timed(calls: dict[str, Call], n: int, p: int) -> dict[str, np.ndarray]:
+    """Print each call's time and return its two factors of growth, with the memory capped."""
     matplotlib.use("Agg")
     limits = resource.getrlimit(resource.RLIMIT_DATA)
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, limits[1]))
     tables = [table(n, p), table(10 * n, p), table(n, 10 * p)]
+    factors = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rp.RankPCAWarning)
         for name, call in calls.items():
@@ -116,19 +117,20 @@ def timed(calls: dict[str, Call], n: int, p: int) -> Rows:
                 start = time.perf_counter()
                 call(X)
                 times.append(time.perf_counter() - start)
-            yield [name, ms(times[0]), *(f"{own / times[0]:.1f}" for own in times[1:])]
+            factors[name] = np.divide(times[1:], times[0])
+            print(f"{name}: {ms(times[0])} ms at {n:,} × {p:,}, factors {factors[name].round(1)}")
     resource.setrlimit(resource.RLIMIT_DATA, limits)
+    return factors
 
 
 def growth(report: Report) -> Rows:
-    """Start from 3,000 × 20."""
-    return timed(ANY_SHAPE | LONG_ONLY, 3000, 20)
+    """Give the median and the largest factor, from a tall and from a high-dimensional table."""
+    for calls, n, p in ((ANY_SHAPE | LONG_ONLY, 3000, 20), (ANY_SHAPE, 30, 2500)):
+        factors = timed(calls, n, p)
+        names = list(factors)
+        for side, by_call in zip(("rows", "columns"), np.array([*factors.values()]).T, strict=True):
+            largest = f"{by_call.max():.0f}: {names[by_call.argmax()]}"
+            yield [f"{n:,} × {p:,}", side, f"{np.median(by_call):.1f}", largest]
 
 
-def wide_growth(report: Report) -> Rows:
-    """Start from 30 × 2,500."""
-    return timed(ANY_SHAPE, 30, 2500)
-
-
-HEADER = ["Call, with its fit", "Time", "Factor for 10× the rows", "For 10× the columns"]
-SECTIONS = {growth: HEADER, wide_growth: HEADER}
+SECTIONS = {growth: ["From", "10 times the", "Median factor", "Largest factor"]}

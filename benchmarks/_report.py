@@ -37,12 +37,11 @@ class Report:
         report.finish()
 
     def judge(self, name: str, value: float, low: float, high: float, digits: int = 3) -> str:
-        """Return a value as text, marked if it is outside its target."""
+        """Return a value as text. If it is outside its target, :meth:`finish` says so."""
         text = f"{value:.{digits}f}"
-        if low <= value <= high:
-            return text
-        self.missed.append(f"{name}: {text} is outside [{low}, {high}]")
-        return f"**{text}** (missed)"
+        if not low <= value <= high:
+            self.missed.append(f"{name}: {text} is outside [{low}, {high}]")
+        return text
 
     def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         """Show a table. In the manual it stands between two comments with its name."""

@@ -12,6 +12,7 @@ from rankpca_sk import RankEigenvectorTest, RankPCA, RankSphericityTest
 from rankpca_sk._calibration import batches, flips, jackknife
 from rankpca_sk._fitting import chunking, rows, solver
 from rankpca_sk._fitting.rows import Rows
+from rankpca_sk._linalg import svd
 
 pytestmark = quiet
 
@@ -42,6 +43,34 @@ def test_single_precision_gives_the_answers_of_double_precision(monkeypatch, n_c
         assert_allclose(getattr(pca, name), getattr(exact, name), rtol=1e-5)
     assert_allclose(pca._model.parallel, exact._model.parallel, rtol=1e-5)
     assert_allclose(pca.components_se_, errors, rtol=1e-3)
+
+
+def test_refits_that_skip_their_last_pass_keep_the_standard_errors_of_skewed_rows(monkeypatch):
+    rng = np.random.default_rng(0)
+    table = np.exp(rng.normal(size=(4000, 40)) + rng.normal(size=(4000, 1))) / np.arange(1, 41)
+    pca = RankPCA(2, scatter="signed-rank", calibration="jackknife")
+    exact = pca.fit(table).components_se_
+    monkeypatch.setattr(rows, "_VERY_MANY_VALUES", table.size)
+    # With 40 folds, a standard error is itself uncertain by 11%.
+    assert_allclose(pca.fit(table).components_se_, exact, rtol=0.01)
+
+
+@pytest.mark.parametrize("smallest", [0.5, 2e-3, 1e-9])
+def test_the_svd_of_many_columns_finds_planted_values(smallest):
+    rng = np.random.default_rng(0)
+    left, right = np.linalg.qr(rng.normal(size=(2, 256, 256)))[0]
+    values = np.geomspace(1, smallest, 256)
+    (u,), (found,), (vt,) = svd((left * values @ right)[None])
+    assert_allclose(found, values, rtol=1e-9, atol=1e-14)
+    assert_allclose(u * found @ vt, left * values @ right, atol=1e-12)
+    assert_allclose(u.T @ u, np.eye(256), atol=1e-6)
+
+
+def test_the_flips_are_numpys_fair_coins():
+    ours, numpys = np.random.default_rng(0), np.random.default_rng(0)
+    for size in (7, 1, 64):
+        coins = numpys.integers(2, size=size, dtype=np.int8)
+        assert np.array_equal(flips._random_signs(ours, size), 1 - 2 * coins)
 
 
 def test_a_foreseen_last_step_still_meets_the_tolerance():
