@@ -263,7 +263,7 @@ def test_clusters_are_dealt_evenly_in_memory_that_ignores_the_number_of_groups()
     keys, peaks = np.random.default_rng(0).random((2, len(rows))), []
     for n_groups in (2, 100):
         tracemalloc.start()
-        folds = _deal_clusters(np.split(rows // 2, n_groups), keys)
+        folds = _deal_clusters(np.split(rows // 2, n_groups), keys, False)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 2 * peaks[0]

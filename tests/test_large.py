@@ -45,10 +45,11 @@ def test_single_precision_gives_the_answers_of_double_precision(monkeypatch, n_c
     assert_allclose(pca.components_se_, errors, rtol=1e-3)
 
 
-def test_refits_that_skip_their_last_pass_keep_the_standard_errors_of_skewed_rows(monkeypatch):
+@pytest.mark.parametrize("bend", [np.positive, np.exp], ids=["normal", "lognormal"])
+def test_refits_that_skip_their_last_pass_keep_the_standard_errors(monkeypatch, bend):
     rng = np.random.default_rng(0)
-    table = np.exp(rng.normal(size=(4000, 40)) + rng.normal(size=(4000, 1))) / np.arange(1, 41)
-    pca = RankPCA(2, scatter="signed-rank", calibration="jackknife")
+    table = bend(rng.normal(size=(4000, 40)) + rng.normal(size=(4000, 1))) / np.arange(1, 41)
+    pca = RankPCA(2, scatter="signed-rank", calibration="block-jackknife")
     exact = pca.fit(table).components_se_
     monkeypatch.setattr(rows, "_VERY_MANY_VALUES", table.size)
     # With 40 folds, a standard error is itself uncertain by 11%.
@@ -71,6 +72,27 @@ def test_the_flips_are_numpys_fair_coins():
     for size in (7, 1, 64):
         coins = numpys.integers(2, size=size, dtype=np.int8)
         assert np.array_equal(flips._random_signs(ours, size), 1 - 2 * coins)
+
+
+@pytest.mark.parametrize("cluster_size", [1, 2])
+def test_the_order_of_the_rows_moves_no_fold_in_single_precision(monkeypatch, cluster_size):
+    monkeypatch.setattr(rows, "_VERY_MANY_VALUES", X.size)
+
+    def errors(order):
+        clusters = order // cluster_size if cluster_size > 1 else None
+        return RankPCA(2, calibration="jackknife").fit(X[order], clusters=clusters).components_se_
+
+    shuffled = np.random.default_rng(0).permutation(len(X))
+    assert_allclose(errors(shuffled), errors(np.arange(len(X))), rtol=1e-3)
+
+
+@pytest.mark.parametrize("decimals", [10, 0], ids=["continuous", "whole numbers"])
+def test_the_order_of_many_rows_moves_no_fold(decimals):
+    # Some of these columns' spreads lie near a power of two, on either side in a subsample.
+    table = (sample(5000, np.ones(30)) * np.linspace(1, 4, 30)).round(decimals)
+    shuffled = np.random.default_rng(0).permutation(table)
+    pca = RankPCA(2, scatter="signed-rank", calibration="jackknife")
+    assert_allclose(pca.fit(shuffled).components_se_, pca.fit(table).components_se_, rtol=1e-4)
 
 
 def test_a_foreseen_last_step_still_meets_the_tolerance():

@@ -15,7 +15,8 @@ MOST_FOLDS = 40
 MIN_FOLDS = 4  # the estimate of tr Σ² needs as many
 _ENOUGH_CLUSTERS = 10
 _BLOCKS = (8, 30)
-_MOST_BY_DISTANCE = 4096
+# More rows or clusters than these lie closer than the solver can tell apart.
+_MOST_BY_DISTANCE, _MOST_BY_ROUGH_DISTANCE = 4096, 100
 _MOST_BALANCED = 5000
 
 
@@ -31,7 +32,8 @@ class Folds:
     def of_single_rows(cls, fits: Sequence[Fit]) -> "Folds":
         """Deal independent rows."""
         n_folds = min(MOST_FOLDS, *(fit.n_rows for fit in fits))
-        return cls([np.argsort(_shuffled(_keys(fit))) % n_folds for fit in fits])
+        orders = (_shuffled(_keys(fit), fit.has_rough_distances) for fit in fits)
+        return cls([np.argsort(order) % n_folds for order in orders])
 
     @classmethod
     def of_clusters(cls, fits: Sequence[Fit], clusters: Sequence[Array]) -> "Folds":
@@ -39,7 +41,8 @@ class Folds:
         keys = np.concatenate([_keys(fit) for fit in fits], axis=1)
         present = np.concatenate([np.unique(of_group) for of_group in clusters])
         are_shared = len(np.unique(present)) < len(present)
-        return cls(_deal_clusters(clusters, keys), are_shared, clusters)
+        is_rough = any(fit.has_rough_distances for fit in fits)
+        return cls(_deal_clusters(clusters, keys, is_rough), are_shared, clusters)
 
     @classmethod
     def of_series(cls, fits: Sequence[Fit], interleaved: bool) -> "Folds":
@@ -121,11 +124,11 @@ def _keys(fit: Fit) -> Array:
     return np.stack([relative, fit.fingerprints()])
 
 
-def _shuffled(keys: Array) -> Array:
+def _shuffled(keys: Array, is_rough: bool) -> Array:
     """Return the items in an order that looks random, but that their keys (2, n) alone decide."""
     distance, tiebreak = keys
     runs = np.zeros(len(distance))
-    if len(distance) <= _MOST_BY_DISTANCE:  # more lie closer than the solver can tell apart
+    if len(distance) <= (_MOST_BY_ROUGH_DISTANCE if is_rough else _MOST_BY_DISTANCE):
         order = np.argsort(distance)
         runs[order[1:]] = np.cumsum(np.diff(distance[order]) > 1e-6)
     # Dealing in sorted order would make the folds more alike than independent ones are.
@@ -133,7 +136,7 @@ def _shuffled(keys: Array) -> Array:
     return np.asarray(np.lexsort((tiebreak, runs))[np.random.RandomState(0).permutation(len(runs))])
 
 
-def _deal_clusters(clusters: Sequence[Array], keys: Array) -> list[Array]:
+def _deal_clusters(clusters: Sequence[Array], keys: Array, is_rough: bool) -> list[Array]:
     """Give each whole cluster to the fold that has the least of its groups' rows so far."""
     everyone = np.concatenate(clusters)
     n_clusters, n_folds = everyone.max() + 1, min(MOST_FOLDS, folds_reached(clusters))
@@ -142,7 +145,7 @@ def _deal_clusters(clusters: Sequence[Array], keys: Array) -> list[Array]:
     group_of_row = np.repeat(np.arange(len(clusters)), sizes)
     shares = sparse.csr_array((np.ones(len(everyone)), (everyone, group_of_row)))
     shares.data /= sizes[shares.indices]
-    order = _shuffled(np.array([np.bincount(everyone, key) for key in keys]))
+    order = _shuffled(np.array([np.bincount(everyone, key) for key in keys]), is_rough)
     # Those that can unbalance a fold go first, from the largest down.
     largest = shares.max(axis=1).toarray().ravel()
     large = np.where(largest > 0.5 / n_folds, largest, 0.0)

@@ -85,6 +85,20 @@ class WorkingCoordinates:
         """Return the point (p,) with working coordinates y (k,), in the data's units."""
         return np.asarray((self.origin + self.embed @ y) * self.scale)
 
+    def scale_of_all(self, rows: Array) -> Array:
+        """Return the factors (p,) by which ``scale`` changes if it is found from all rows (k, n).
+
+        It comes from a subsample of a long table, and so depends on the order of the rows.
+        """
+        spreads = np.zeros(len(self.scale))
+        if rows.shape[1] > _PILOT_ROWS:
+            for part in np.array_split(np.arange(len(spreads)), 4):  # to save memory
+                # Rounding restores the ties that the move to these coordinates has broken.
+                columns = (self.origin[part, None] + self.embed[part] @ rows).round(9)
+                spreads[part] = describe_columns(columns, np.zeros(len(part)))[2]
+        # The spread of whole numbers may be exactly a power of two, and must not fall below it.
+        return np.asarray(np.ldexp(1.0, np.frexp(spreads * (1 + 1e-6))[1]))
+
     def whitened(self, location: Array, whitener: Array) -> "WorkingCoordinates":
         """Return the coordinates ``whitener @ (y - location)``, for y in these."""
         return replace(

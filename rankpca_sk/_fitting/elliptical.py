@@ -62,6 +62,10 @@ class SignsFit(ShapeFit):
     def cross_information(self) -> float:  # type: ignore[override]
         return float(self.signs.cross_information[0])
 
+    @cached_property
+    def has_rough_distances(self) -> bool:  # type: ignore[override]
+        return self.signs.shape.is_rough
+
     def squared_distances(self) -> Array:
         return np.asarray(self.signs.shape.squared_distances()[0])
 
@@ -128,8 +132,9 @@ class EllipticalFit(SignsFit):
     def fingerprints(self) -> Array:
         # These are the fingerprints of the rows as given, with each column at its own scale.
         coordinates, (rows,) = self.shape.coordinates, self.signs.shape.rows.values
-        offsets = np.einsum("k,kn->n", fingerprints(coordinates.embed), rows)
-        return np.asarray(fingerprints(coordinates.origin[:, None]) + offsets)
+        scale = coordinates.scale_of_all(rows)[:, None]
+        offsets = np.einsum("k,kn->n", fingerprints(coordinates.embed / scale), rows)
+        return np.asarray(fingerprints(coordinates.origin[:, None] / scale) + offsets)
 
     def refitter(self, tol: float) -> Refitter:
         return _OneStepRefitter(self.signs, self.nuisance.for_refits(tol))
@@ -200,8 +205,7 @@ class _OneStepRefitter:
         self.factor = self.roots * (shape.whitener[0] @ np.linalg.inv(signs.one_step.whitener[0]))
         rows = Rows(shape.whitened())
         # A refit needs about four digits. A row at the centre would get a sign from the rounding.
-        are_very_many = shape.estimating_rows is not shape.rows
-        if are_very_many and isinstance(nuisance, Tyler) and signs.n[0] == signs.n_rows:
+        if shape.is_rough and isinstance(nuisance, Tyler) and signs.n[0] == signs.n_rows:
             rows = rows.rough
             # A trial refit leaves out rows by their distance, so that their order does not matter.
             by_distance = np.argsort(shape.squared_distances()[0])

@@ -63,6 +63,7 @@ class Fit(ABC):
     signs: WeightedSigns | None = None  # what the elliptical theory and its diagnostics read
     ordinary_axis: Array | None  # (p,), the first axis of ordinary PCA, if that is another one
     minds_ties: bool = False  # many equal rows make it unstable
+    has_rough_distances: bool = False  # they are in single precision
     inflation: Array | None = None  # (p,), by which refits understate each column's variances
     plugins: Mapping[str, Any] = MappingProxyType({})  # fitted, by the name of their argument
 

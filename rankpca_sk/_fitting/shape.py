@@ -103,9 +103,14 @@ class FittedShape(ShapeEstimate):
         return bool(np.linalg.cond(self.whitener, "fro").max() < 10 * self.k)
 
     @property
+    def is_rough(self) -> bool:
+        """Whether the rows are so many that passes which only estimate use single precision."""
+        return self.rows.are_very_many and self.is_roughly_white
+
+    @property
     def estimating_rows(self) -> Rows:
-        """The rows for passes that only estimate: in single precision, if they are very many."""
-        return self.rows.rough if self.rows.are_very_many and self.is_roughly_white else self.rows
+        """The rows for passes that only estimate."""
+        return self.rows.rough if self.is_rough else self.rows
 
     def _whitener(self, matrix: Array | None) -> Array:
         return self.whitener if matrix is None else np.asarray(matrix @ self.whitener)
