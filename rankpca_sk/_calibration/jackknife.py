@@ -150,18 +150,18 @@ class Jackknife(Calibration):
         if order is None:
             return statistic
         order_pvalue = np.ones(1)
-        for crossing, df, multiplier in order.residuals:
-            pvalue = self._judge(crossing[0], [crossing], df).pvalue
-            order_pvalue = np.minimum(order_pvalue, multiplier * pvalue)
+        for crossing in order.residuals:
+            pvalue = self._judge(crossing.residual[0], [crossing.residual], crossing.df).pvalue
+            order_pvalue = np.minimum(order_pvalue, crossing.pvalue_factor * pvalue)
         return replace(statistic, order_check=lambda: order_pvalue, place=order.place)
 
     def _judge(
-        self, full: Array, parts: Iterable[Array], most_df: float, alternative: str | None = None
+        self, full: Array, by_part: Iterable[Array], most_df: float, alternative: str | None = None
     ) -> Statistic:
         """Judge the full fit's residual by the residuals (1 + G, ...) of each part."""
         # Where groups lack different numbers of cells, the one that lacks most sets the variance.
         refits = max(self.refits_by_group, key=_mean_inflation)
-        deviations = [refits.deviations(part.reshape(len(part), -1)) for part in parts]
+        deviations = [refits.deviations(part.reshape(len(part), -1)) for part in by_part]
         trace, distribution = rao_scott(deviations, most_df, self.error_df)
         if alternative is None:
             return Statistic(np.array([np.vdot(full, full) / trace]), distribution)

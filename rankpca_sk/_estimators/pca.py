@@ -293,16 +293,16 @@ class RankPCA(PCATransformer):
         # Tables that need another fit, such as images, are common in pipelines, which stay quiet.
         if model.setting.high_dimensional or model.fitted.is_stand_in:
             urgent = Remarks(table.warnings + model.fitted.remarks.warnings, model.remarks.notes)
-            held = tuple(warning for warning in now.warnings if warning not in urgent.warnings)
-            now, later = urgent, Remarks(held) + later
+            postponed = tuple(warning for warning in now.warnings if warning not in urgent.warnings)
+            now, later = urgent, Remarks(postponed) + later
         if isinstance(self.n_components, str):  # the count itself rests on independent rows
             dependence = model.about_assumptions(
                 model.calibration, energy=None, df=1, has_sandwich=False
             )
-            rest = tuple(
+            still_later = tuple(
                 warning for warning in later.warnings if warning not in dependence.warnings
             )
-            now, later = now + dependence, Remarks(rest, later.notes)
+            now, later = now + dependence, Remarks(still_later, later.notes)
         return now, later
 
     @cached_property

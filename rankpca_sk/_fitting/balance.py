@@ -25,23 +25,23 @@ def balance_about(rows: Rows, location: Array, whitener: Array) -> Balance:
 def balance(rows: Rows, location: Array, whitener: Array) -> Balance:
     """Return the balance of the signs, with a scoring step for the centre."""
     _, k, n = rows.values.shape
-    outer, signs, inverse = rows.sign_sums(location, whitener)
+    outer, sign_sum, inverse_distances = rows.sign_sums(location, whitener)
     curvature = (k - 1) / k
-    shift = signs / (curvature * inverse.sum(-1)[:, None, None])
+    shift = sign_sum / (curvature * inverse_distances.sum(-1)[:, None, None])
     dominant = min(max(n / 4, 5.0), 25.0)  # a row this close weighs heavily in Σ1/d
-    if inverse.max() <= dominant:
+    if inverse_distances.max() <= dominant:
         return Balance(outer, shift)
 
     # The centre can land on a row, where 1/d explodes and the step above crawls. So
     # the nearest row z0 and its copies leave the sums and are treated exactly.
-    near = np.flatnonzero(inverse.max(-1) > dominant)
-    inverse = inverse[near]
-    nearest = inverse.argmax(-1)
-    closeness = inverse[np.arange(len(near)), nearest]
+    near = np.flatnonzero(inverse_distances.max(-1) > dominant)
+    inverse_distances = inverse_distances[near]
+    nearest = inverse_distances.argmax(-1)
+    closeness = inverse_distances[np.arange(len(near)), nearest]
     row = rows.values[near, :, nearest]
-    which, index = np.nonzero(inverse >= 0.999 * closeness[:, None])
+    which, index = np.nonzero(inverse_distances >= 0.999 * closeness[:, None])
     same = np.abs(rows.values[near[which], :, index] - row[which]).max(-1) <= _SAME_ROW
-    inverse[which[same], index[same]] = 0.0
+    inverse_distances[which[same], index[same]] = 0.0
     copies = np.bincount(which[same], minlength=len(near))[:, None, None]
 
     # After a step s, the other signs add up to about their sum now less c s, for their curvature
@@ -49,8 +49,8 @@ def balance(rows: Rows, location: Array, whitener: Array) -> Balance:
     # the total to 0 gives s = z0 + (pull - m sign) / c.
     z0 = whitener[near] @ (row[..., None] - location[near])
     old_sign = z0 * closeness[:, None, None]
-    others_curvature = curvature * np.maximum(inverse.sum(-1), AT_CENTRE)[:, None, None]
-    pull = signs[near] - copies * old_sign - others_curvature * z0  # of the others, on z0 itself
+    others_curvature = curvature * np.maximum(inverse_distances.sum(-1), AT_CENTRE)[:, None, None]
+    pull = sign_sum[near] - copies * old_sign - others_curvature * z0  # of the others, on z0 itself
     sign = pull / np.maximum(np.sqrt(squared_norms(pull))[..., None], copies)
     shift[near] = z0 + (pull - copies * sign) / others_curvature
     outer[near] += copies * (sign * transpose(sign) - old_sign * transpose(old_sign))

@@ -95,22 +95,24 @@ def _choose_automatically(
     if isinstance(options.nuisance, PlugIns) or options.centre is not None:
         tyler_options = replace(options, nuisance=Tyler(), centre=None, ridge=1.0)
         tyler_fit = _signed_rank_or_none(table, tyler_options, lambda _: None)
-    skewed, reason, pairwise = [], _NO_SHAPE, None
+    skewed_groups, pairwise = [], None  # the pairwise fit stays None unless it is the better one
     if tyler_fit is not None:
         weights = [group.row_weights for group in table.groups]
-        skewed = [
+        skewed_groups = [
             g for g, signs in enumerate(tyler_fit.signs) if is_skewed(signs.shape, weights[g])
         ]
-    if tyler_fit is None or skewed:
+    if tyler_fit is None or skewed_groups:
         with suppress(NoShapeError):  # repeated rows can make a wide table look tall
             pairwise = _fit_iterated(PairwiseFit, table, tyler_options)
     if tyler_fit is not None and pairwise is not None:
         matters = any(
             _skewness_matters(table.groups[g], tyler_fit.groups[g], pairwise.groups[g])
-            for g in skewed
+            for g in skewed_groups
         )
-        reason, pairwise = _SKEWED, pairwise if matters else None
+        if not matters:
+            pairwise = None
 
+    reason = _NO_SHAPE if tyler_fit is None else _SKEWED
     if pairwise is not None and not options.pinned_by:
         note = (
             f"The pairwise shape is used, as {reason}. It is a robust covariance matrix of the "
@@ -124,7 +126,9 @@ def _choose_automatically(
             "that argument out to get the pairwise shape, or set scatter='signed-rank'."
         )
         return replace(fitted, remarks=Remarks((warning,)) + fitted.remarks)
-    return replace(fitted, is_symmetric=False) if skewed and not options.pinned_by else fitted
+    if skewed_groups and not options.pinned_by:
+        return replace(fitted, is_symmetric=False)
+    return fitted
 
 
 def _skewness_matters(table: Table, signed_rank: Fit, pairwise: Fit) -> bool:
@@ -161,7 +165,7 @@ def _signed_rank_or_none(
             return _fit_elliptical(table, options, check)
         return _fit_iterated(KINDS[options.with_gaps_or_weights], table, options)
     except NoShapeError:
-        if options.ridge is None:
+        if not options.may_regularize:
             raise
     return None
 
@@ -174,7 +178,7 @@ def _fit_elliptical(table: GroupedTable, options: FitOptions, check: Check) -> F
     for g, group in enumerate(table.groups):
         with naming_group(table.names, g):
             working_rows.append(WorkingRows.of(group, centre, options.standardize))
-            if options.ridge is not None:
+            if options.may_regularize:
                 working_rows[g].check_distinct()
             if g > 0:
                 working_rows[g].check_same_span(working_rows[0])
@@ -183,7 +187,7 @@ def _fit_elliptical(table: GroupedTable, options: FitOptions, check: Check) -> F
         check(setting)
     except ValueError as error:
         # What is refused here may be possible with the shape that these rows will need.
-        if options.ridge is not None and any(rows.crowded().any() for rows in working_rows):
+        if options.may_regularize and any(rows.crowded().any() for rows in working_rows):
             raise NoShapeError("One value fills nearly all of a column.") from error
         raise
 
@@ -194,7 +198,7 @@ def _fit_elliptical(table: GroupedTable, options: FitOptions, check: Check) -> F
                 shape, plugins = nuisance.fit(working.X, working.rows, working.coordinates)
             else:
                 shape, plugins = nuisance(working.rows, working.coordinates), {}
-            if shape.status[0] == OUT_OF_ITERATIONS and options.ridge is not None:
+            if shape.status[0] == OUT_OF_ITERATIONS and options.may_regularize:
                 raise NoShapeError("The iteration drifts, as it does where no shape exists.")
             signs = options.make_signs(shape)
             working.check(signs.shape)

@@ -33,7 +33,7 @@ class WorkingCoordinates:
     """
 
     scale: Array  # (p,), powers of two, so that dividing by them is exact
-    units: Array  # (p,)
+    units: Array  # (p,), usually the scale itself, and 1 / spread if standardized
     origin: Array  # (p,)
     embed: Array  # (p, k)
     project: Array  # (k, p), a left inverse of embed

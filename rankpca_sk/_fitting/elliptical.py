@@ -124,10 +124,12 @@ class EllipticalFit(SignsFit):
     def sizes(self) -> Sizes:
         one_step, coordinates = self.signs.one_step, self.shape.coordinates
         squares = one_step.squared_distances()[0]
-        # Normal rows have the median distance of a χ² distribution.
-        typical = np.median(np.sort(squares)[self.n_rows - self.n_with_sign :])
-        size = one_step.radius[0] * np.sqrt(typical / chdtri(self.k, 0.5))
-        return self._scaled(one_step.spectrum, size, coordinates.scale / coordinates.units, squares)
+        # Normal rows have the median distance of a χ² distribution. Skip those at the centre.
+        median_square = np.median(np.sort(squares)[self.n_rows - self.n_with_sign :])
+        first_axis_sd = one_step.radius[0] * np.sqrt(median_square / chdtri(self.k, 0.5))
+        return self._scaled(
+            one_step.spectrum, first_axis_sd, coordinates.scale / coordinates.units, squares
+        )
 
     def fingerprints(self) -> Array:
         # These are the fingerprints of the rows as given, with each column at its own scale.

@@ -48,10 +48,10 @@ class Fit(ABC):
     standardize: bool  # whether the spectra are those of the correlation matrix
     centre: Array  # (p,), in the data's units
     spectrum: Spectrum  # the most precise estimate, as a batch of one
-    tested: Spectrum  # where an elliptical statistic starts: Tyler's shape, in the paper's fit
-    tested_n: float | None = None  # the normal rows that it is worth, if the theory says
+    tested: Spectrum  # where an elliptical statistic starts: Tyler's shape, unless standardized
+    tested_n: float | None = None  # how many normal rows `tested` is worth, if the theory says
     k: int  # the number of axes
-    dimension: int  # in which scores are taken
+    dimension: int  # given to the score function K; it is k in the paper's fit
     constant: Array  # (p,) booleans
     rough_scales: Array  # (p,), the order of magnitude of each column
     n_rows: int

@@ -55,6 +55,11 @@ class FitOptions:
     with_gaps_or_weights: str = "signed-rank"  # the scatter that then stands for that one
     pinned_by: str = ""  # an argument that keeps "auto" from leaving the signed-rank shape
 
+    @property
+    def may_regularize(self) -> bool:
+        """Whether the regularized shape may stand in where the paper's does not exist."""
+        return self.ridge is not None
+
     @classmethod
     def of(
         cls,

@@ -73,16 +73,16 @@ class Projection:
 
     def _having_seen(self, X: Array) -> "Projection":
         """Return this projection with the distances of these rows (m, p) of the fit."""
-        seen = self._measured(X)
-        gappy = np.isnan(seen[1])
+        distances = self._measured(X)
+        gappy = np.isnan(distances[1])
         if gappy.any():
             measured, retained = self._measured_with_gaps(X[gappy])
-            seen[:, gappy] = measured / np.sqrt(retained.fractions)
+            distances[:, gappy] = measured / np.sqrt(retained.fractions)
             for _ in range(2):  # the tails and these distances depend on each other
-                seen[:, gappy] = replace(self, fitted_distances=seen)._as_if_complete(
+                distances[:, gappy] = replace(self, fitted_distances=distances)._as_if_complete(
                     measured, retained
                 )
-        return replace(self, fitted_distances=seen)
+        return replace(self, fitted_distances=distances)
 
     def _having_held_out(
         self,
@@ -97,9 +97,10 @@ class Projection:
         (q, p), size = self.components.shape, sizes.axes[0]
         chosen = rows_to_fold(sizes.squared_distances, p)
         X, weights = X[chosen], None if weights is None else weights[chosen]
-        pulls, missing = robust_weights(fit, sizes.squared_distances[chosen], weights), np.isnan(X)
+        weights_in_fit = robust_weights(fit, sizes.squared_distances[chosen], weights)
         rows = self._model().filled(self._blind_to_constants().centred(X) / size)
-        found = hold_out(fit, q, rows, missing, pulls, None if units is None else units[chosen])
+        missing, units = np.isnan(X), None if units is None else units[chosen]
+        found = hold_out(fit, q, rows, missing, weights_in_fit, units)
         if found is None:
             return replace(self, too_few_units=True)
 
@@ -264,10 +265,10 @@ class Projection:
         As in a regression, a row left out of the fit would lie 1 / (1 - leverage) times as far
         off the axes. A row pulls with the part of its sign that lies along them.
         """
-        (score, orthogonal), (q, p) = self.fitted_distances, self.components.shape
+        (score_distance, orthogonal), (q, p) = self.fitted_distances, self.components.shape
         # This is the root of noise_variance, which itself can leave the floating-point range.
         noise = self.deviations.max(initial=0) * np.sqrt(self.rest.sum() / max(p - q, 1))
-        pull = np.sin(np.arctan2(score * noise, orthogonal)) ** 2
+        pull = np.sin(np.arctan2(score_distance * noise, orthogonal)) ** 2
         mean_pull = np.average(pull, weights=self.fitted_weights)
         leverages = (1 + q * pull / max(mean_pull, 1e-300)) / self.n_rows
         if self.fitted_weights is not None:

@@ -20,7 +20,7 @@ class Refits:
     """
 
     values: Array  # (1 + G, k), descending
-    coefficients: Array  # (1 + G, k, k)
+    coefficients: Array  # (1 + G, k, k), the axes in terms of the basis
     basis: Array  # (p, k)
     scales: Array | None  # (1 + G, p), under standardize=True
     n_rows: int = 0

@@ -152,17 +152,18 @@ class Rows:
     def sign_sums(self, location: Array, whitener: Array) -> tuple[Array, Array, Array]:
         """Return Σuu' (batch, k, k), Σu (batch, k, 1) and each 1/d (batch, n)."""
         if compiled := self._compiled():
-            outer, signs, inverse = compiled.sign_sums(
+            outer, sign_sum, inverse_distances = compiled.sign_sums(
                 self.values, location, whitener, AT_CENTRE**2
             )
-            return outer, signs, inverse
+            return outer, sign_sum, inverse_distances
         size, k, n = self.values.shape
-        outer, signs, inverse = np.zeros((size, k, k)), np.zeros((size, k, 1)), np.empty((size, n))
+        outer, sign_sum = np.zeros((size, k, k)), np.zeros((size, k, 1))
+        inverse_distances = np.empty((size, n))
         for chunk, z in self._whitened_chunks(location, whitener):
-            chunk_outer, chunk_signs, inverse[:, chunk] = sums_of_signs(z)
+            chunk_outer, chunk_signs, inverse_distances[:, chunk] = sums_of_signs(z)
             outer += chunk_outer
-            signs += chunk_signs
-        return outer, signs, inverse
+            sign_sum += chunk_signs
+        return outer, sign_sum, inverse_distances
 
     def _compiled(self) -> ModuleType | None:
         """Return the compiled passes if they suit these rows. Many columns are BLAS's work."""
@@ -200,9 +201,9 @@ def _triangular_blocks(matrix: Array) -> list[tuple[slice, slice]]:
 def sums_of_signs(z: Array) -> tuple[Array, Array, Array]:
     """Return :meth:`Rows.sign_sums` for rows that are white already. This may overwrite z."""
     squares = np.maximum(squared_norms(z), AT_CENTRE**2)
-    inverse = 1 / np.sqrt(squares)
-    signs = z @ inverse[..., None]
+    inverse_distances = 1 / np.sqrt(squares)
+    sign_sum = z @ inverse_distances[..., None]
     if z.shape[1] < WIDE:
-        return (z * (1 / squares)[:, None]) @ transpose(z), signs, inverse
-    z *= inverse[:, None]  # in place, and then BLAS's symmetric product
-    return z @ transpose(z), signs, inverse
+        return (z * (1 / squares)[:, None]) @ transpose(z), sign_sum, inverse_distances
+    z *= inverse_distances[:, None]  # in place, and then BLAS's symmetric product
+    return z @ transpose(z), sign_sum, inverse_distances

@@ -100,7 +100,8 @@ def _iterate(
     location, factor, identity, gain = start.location, start.factor, np.eye(k), 0.5 + 1 / k
     is_steady, rate, previous = rate is not None, rate or 1.0, None
     out = Solution(location.copy(), factor.copy(), np.zeros(size, int), np.zeros(size, int))
-    active, mixer, whitener = np.arange(size), _Mixer(size, k), factor
+    active, mixer = np.arange(size), _Mixer(size, k)
+    whitener = factor  # the identity is its own inverse
     if not (factor == identity).all():
         whitener = np.linalg.inv(factor)
 

@@ -43,7 +43,7 @@ class WeightedSigns(ABC):
     What needs a further pass over the rows is computed on demand and kept.
     """
 
-    n: Array  # (batch,), the rows that count
+    n: Array  # (batch,), the number of rows that have a sign
     information: Array  # (batch,), J(K): the mean square of the weights
     uses_ranks = False
 

@@ -43,7 +43,7 @@ class AxisPower(PowerModel):
                 power = np.maximum(power, power_of(order, level))
             else:  # the parts are independent
                 order = equal_values(
-                    lambda m: m @ transpose(m), effective_n, block.matrix, block.values, marked, r
+                    lambda m: m @ transpose(m), effective_n, block.whitener, block.values, marked, r
                 )
                 power = power + (1 - power) * power_of(order, level)
         return power
@@ -58,7 +58,7 @@ class AxisPower(PowerModel):
             return likelihood_ratio(truth.spectrum, test.directions, truth.effective_n)
         if test.wald:
             return Statistic(self.noncentrality([truth]), ChiSquare(test.df()))
-        matrix, r = test.null(truth.spectrum, block).matrix, test.r
+        matrix, r = test.null(truth.spectrum, block).whitener, test.r
         scores = (matrix[:, r:] @ transpose(matrix[:, :r])).clip(-1e100, 1e100)
         return Statistic(truth.effective_n * (scores**2).sum((1, 2)), ChiSquare(test.df()))
 

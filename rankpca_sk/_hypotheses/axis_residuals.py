@@ -4,7 +4,7 @@ import numpy as np
 
 from .._fitting.refits import Refits
 from .._linalg import Array, transpose
-from .base import Order
+from .base import Crossing, Order
 from .constrained import Constrained, block_diagonal, crossings, n_orders, place_of
 from .equal_values import block_df, equal_values_residual
 from .log_odds import debiased, relative_variances
@@ -16,7 +16,7 @@ def constrained_full_fit(refits: Refits, directions: Array) -> Constrained:
 
 
 def _whitened_factors(refits: Refits, null_shape: Constrained) -> Array:
-    return np.asarray(null_shape.matrix @ (refits.factors / np.sqrt(refits.values[0])[:, None]))
+    return np.asarray(null_shape.whitener @ (refits.factors / np.sqrt(refits.values[0])[:, None]))
 
 
 def whitened_residual(refits: Refits, null_shape: Constrained, r: int) -> Array:
@@ -25,8 +25,8 @@ def whitened_residual(refits: Refits, null_shape: Constrained, r: int) -> Array:
     Every V is whitened by the same ``null_shape``, the full fit made to obey the hypothesis.
     """
     factors = _whitened_factors(refits, null_shape)
-    first_rows = factors[:, :r] @ transpose(factors)
-    return np.linalg.solve(first_rows[..., :r], first_rows[..., r:]).reshape(len(factors), -1)
+    tested_block = factors[:, :r] @ transpose(factors)
+    return np.linalg.solve(tested_block[..., :r], tested_block[..., r:]).reshape(len(factors), -1)
 
 
 def plain_residual(refits: Refits, directions: Array) -> Array:
@@ -42,9 +42,10 @@ def plain_residual(refits: Refits, directions: Array) -> Array:
 
 def block_order(refits: Refits, null_shape: Constrained, r: int, component: int) -> Order:
     """Return, for each block of axes in the wrong order, the residual of equal eigenvalues."""
+    # These are the shapes' factors in the null shape's axes, and are no longer whitened.
     factors = _whitened_factors(refits, null_shape) * np.sqrt(null_shape.values)[..., None]
     residuals = [
-        (
+        Crossing(
             equal_values_residual(factors[:, marked[0]], int(marked[0, :r].sum())),
             int(block_df(marked, r)[0]),
             1 / int(n_orders(marked)[0]),
@@ -76,6 +77,6 @@ def debiased_order(refits: Refits, directions: Array, component: int) -> Order:
     excesses = [np.log(outside[:, component] / inside[:, 0])]  # of the axis that belongs below
     if component > 0:
         excesses.append(np.log(inside[:, -1] / outside[:, component - 1]))
-    residuals = [(excess[:, None], 1, 0.5) for excess in excesses if excess[0] > 0]
+    residuals = [Crossing(excess[:, None], 1, 0.5) for excess in excesses if excess[0] > 0]
     place = (outside[:1] > inside[0].mean()).sum(-1) if residuals else np.array([component])
     return Order(place, residuals)

@@ -78,7 +78,7 @@ class AxisStatistics(Directions, Statistics):
         if self.wald:
             value = self.wald_statistic(spectrum, signs.precision)
         else:  # (4.2), (5.3), (5.8), (6.3)
-            scores = signs.scatter(self.null(spectrum, block).matrix, r)[:, r:]
+            scores = signs.scatter(self.null(spectrum, block).whitener, r)[:, r:]
             value = signs.precision * (scores**2).sum((1, 2))
         return self._with_order(Statistic(value, ChiSquare(self.df())), signs, block)
 
@@ -90,7 +90,7 @@ class AxisStatistics(Directions, Statistics):
                 "test. Add rows, or use calibration='bootstrap'."
             )
         block = self.block(signs.shape.spectrum)
-        value = _sandwich(*signs.terms(self.null(signs.shape.spectrum, block).matrix), self.r)
+        value = _sandwich(*signs.terms(self.null(signs.shape.spectrum, block).whitener), self.r)
         return self._with_order(Statistic(value, ChiSquare(self.df())), signs, block)
 
     def standardized(self, groups: Sequence[WeightedSigns]) -> Statistic:
@@ -112,7 +112,7 @@ class AxisStatistics(Directions, Statistics):
                     equal = correlation_order(signs.correlation, block, marked, signs.effective_n)
                 else:  # the direction's own scores stay out, so that the two parts do not overlap
                     equal = equal_values(
-                        signs.scatter, signs.precision, block.matrix, block.values, marked, self.r
+                        signs.scatter, signs.precision, block.whitener, block.values, marked, self.r
                     )
                 one_sided = equal.pvalue / n_orders(marked)
                 pvalue = np.minimum(pvalue, np.where(marked.any(-1), one_sided, 1))

@@ -16,12 +16,19 @@ from .limits import Statistic
 Lazy = dict[str, Callable[[], Any]]
 
 
+class Crossing(NamedTuple):
+    """Axes that stand in the wrong order, to be tested for equal eigenvalues."""
+
+    residual: Array  # (1 + G, m)
+    df: int  # its free entries
+    pvalue_factor: float
+
+
 class Order(NamedTuple):
     """Where directions sit among the axes, and the residuals of any wrong order."""
 
     place: Array  # (n_groups,)
-    # Each is a residual (1 + G, m), its free entries, and a factor for its p-value.
-    residuals: list[tuple[Array, int, float]]
+    residuals: list[Crossing]
 
 
 @dataclass(frozen=True)

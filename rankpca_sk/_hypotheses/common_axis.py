@@ -129,7 +129,11 @@ class CommonAxis(Comparison):
             return Order(np.full(len(groups), self.component), [])
         axis = self._pooled(groups)
         orders = [axis.order([refits]) for refits in groups]
-        residuals = [(h, df, len(groups) * w) for order in orders for h, df, w in order.residuals]
+        residuals = [
+            crossing._replace(pvalue_factor=len(groups) * crossing.pvalue_factor)  # Bonferroni
+            for order in orders
+            for crossing in order.residuals
+        ]
         return Order(np.concatenate([order.place for order in orders]), residuals)
 
     def estimate(self, groups: Sequence[Refits]) -> Array:

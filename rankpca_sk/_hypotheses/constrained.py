@@ -12,7 +12,7 @@ class Constrained(NamedTuple):
 
     values: Array  # (batch, k)
     basis: Array  # (batch, k, k), its axes in terms of the estimated ones
-    matrix: Array  # (batch, k, k), which whitens principal coordinates under it
+    whitener: Array  # (batch, k, k), which whitens principal coordinates under it
 
 
 def block_diagonal(values: Array, directions: Array) -> Constrained:
@@ -22,14 +22,14 @@ def block_diagonal(values: Array, directions: Array) -> Constrained:
     """
     r = directions.shape[-1]
     basis = complete_basis(directions)
-    variances, axes, rows = [], [], []
+    variances, axes, whitener_rows = [], [], []
     for part in (basis[..., :r], basis[..., r:]):
         u, s, vt = svd(np.sqrt(values)[..., None] * part)
         variances.append(s**2)
         axes.append(part @ transpose(vt))
-        rows.append(transpose(u))
+        whitener_rows.append(transpose(u))
     return Constrained(
-        np.concatenate(variances, -1), np.concatenate(axes, -1), np.concatenate(rows, 1)
+        np.concatenate(variances, -1), np.concatenate(axes, -1), np.concatenate(whitener_rows, 1)
     )
 
 
@@ -41,12 +41,15 @@ def gram_schmidt(values: Array, directions: Array, tested: slice) -> Constrained
     columns[..., : directions.shape[-1]] = directions
     basis = complete_basis(columns)
     roots = np.sqrt(values)
-    matrix = transpose(basis) * roots[:, None, :] / roots[:, order, None]
-    return Constrained(values[:, order], basis, matrix)
+    whitener = transpose(basis) * roots[:, None, :] / roots[:, order, None]
+    return Constrained(values[:, order], basis, whitener)
 
 
 def crossings(values: Array, r: int, component: int) -> list[Array]:
-    """Mark the axes that stand in the wrong order, above and below the first r."""
+    """Mark the axes that stand in the wrong order, above and below the first r.
+
+    There is a mask (batch, k) for each of those two sides that has such axes.
+    """
     inside, outside = values[:, :r, None], values[:, None, r:]
     belongs_below = np.arange(outside.shape[-1]) >= component
     wrong = (outside > inside) == belongs_below

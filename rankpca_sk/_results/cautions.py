@@ -175,9 +175,10 @@ def about_dependence(calibration: Calibration) -> Remarks:
     names = "'jackknife'" if calibration.uses_refits else "'jackknife' or 'asymptotic'"
     message = (
         f"Neighbouring rows are alike (the variance is at least {max(effects):.1f} times that of "
-        "independent rows), so p-values and confidence intervals are likely too small. For "
-        "repeated measurements, pass clusters to fit. For a time series, use "
-        f"calibration='block-jackknife'. For merely sorted rows, set calibration={names}."
+        "independent rows), so p-values may be too small and intervals too narrow. For "
+        "repeated measurements, pass clusters; for a time series, use "
+        f"calibration='block-jackknife'. For merely sorted rows, calibration={names} silences "
+        "this."
     )
     return Remarks((message,))
 
