@@ -127,6 +127,20 @@ def test_it_sees_a_wrong_direction_and_a_wrong_place():
 
 @quiet
 @pytest.mark.parametrize("standardize", [False, True])
+@pytest.mark.parametrize("estimator", [RankEigenvectorTest(), RankEigenvalueTest(1, 0.3)])
+def test_a_fitted_test_keeps_only_two_arrays_as_large_as_the_table(estimator, standardize):
+    # One is the basis of the rows' span, and the other is components_.
+    rows = wide(100, 5000)
+    tracemalloc.start()
+    fit = clone(estimator).set_params(standardize=standardize).fit(rows)
+    fit.test()
+    sizes = [trace.size for trace in tracemalloc.take_snapshot().traces]
+    tracemalloc.stop()
+    assert sum(size > 0.9 * rows.nbytes for size in sizes) == 2
+
+
+@quiet
+@pytest.mark.parametrize("standardize", [False, True])
 def test_nothing_is_as_large_as_the_columns_squared(standardize):
     rows = wide(20, 12_000)
     tracemalloc.start()

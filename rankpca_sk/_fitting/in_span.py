@@ -45,14 +45,19 @@ class SpanFit(Fit):
 
     @cached_property
     def spectrum(self) -> Spectrum:  # type: ignore[override]
-        return self._decomposed(self.standardize)
+        return self._decomposition.full()
+
+    @property
+    def tested(self) -> Spectrum:  # type: ignore[override]
+        # The axes are as large as the table, and a test already keeps them as its components_.
+        return self._decomposition.full()
 
     @cached_property
-    def tested(self) -> Spectrum:  # type: ignore[override]
-        return self.spectrum
+    def _decomposition(self) -> Refits:
+        return self._decomposed(self.standardize)
 
-    def _decomposed(self, standardize: bool) -> Spectrum:
-        return Refits.of(self.span.basis, self.factor[None], standardize).full()
+    def _decomposed(self, standardize: bool) -> Refits:
+        return Refits.of(self.span.basis, self.factor[None], standardize)
 
     @cached_property
     def cross_information(self) -> float:  # type: ignore[override]
@@ -80,7 +85,7 @@ class SpanFit(Fit):
         return root(weighted_outer(self.rows - centres[..., None], weights))
 
     def sizes(self) -> Sizes:
-        shape = self._decomposed(False) if self.standardize else self.spectrum
+        shape = self._decomposed(False).full() if self.standardize else self.spectrum
         size = float(np.linalg.norm(self.factor))
         return self._scaled(shape, size, self.span.scale, self.squares)
 
