@@ -141,10 +141,15 @@ def complete_basis(columns: Array) -> Array:
     return basis
 
 
+def nearest_orthogonal(matrices: Array) -> Array:
+    """Return the orthogonal matrices that are closest to these (..., q, q)."""
+    left, _, right = np.linalg.svd(matrices)
+    return np.asarray(left @ right)
+
+
 def align(basis: Array, target: Array) -> Array:
-    """Rotate orthonormal columns within their span to lie closest to ``target``."""
-    u, _, vt = np.linalg.svd(transpose(basis) @ target)
-    return np.asarray(basis @ u @ vt)
+    """Rotate columns within their span to lie closest to ``target`` (Procrustes)."""
+    return np.asarray(basis @ nearest_orthogonal(transpose(basis) @ target))
 
 
 def inverse_form(matrix: Array, vector: Array, floor: Array | float) -> tuple[Array, Array]:

@@ -97,6 +97,14 @@ def ordinal(index: int) -> str:
     return f"{number}{suffixes.get(number % 10, 'th')}"
 
 
+def principal_axes(first: int, n_axes: int) -> str:
+    """Return "first principal axis" or "second and third principal axes", counting from 0."""
+    if n_axes == 1:
+        return f"{ordinal(first)} principal axis"
+    link = "and" if n_axes == 2 else "to"
+    return f"{ordinal(first)} {link} {ordinal(first + n_axes - 1)} principal axes"
+
+
 def leading_axes(q: int) -> str:
     """Return "first principal axis" or "first 2 principal axes"."""
     return "first principal axis" if q == 1 else f"first {q} principal axes"

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from .._fitting.choice import FittedTable
+from .._fitting.chunking import chunks
 from .._fitting.fit import Refitter
 from .._fitting.refits import Refits
 from .._fitting.some_groups import fitted_among
@@ -84,11 +85,11 @@ class Jackknife(Calibration):
         for group, (refitter, folds) in enumerate(zip(refitters, self.folds.of_rows, strict=True)):
             refit = partial(_refit, refitter, self.fitted.setting.standardize, folds, group)
             fold_sizes = np.bincount(folds, minlength=len(self.folds))
-            batch_size = max(1, _BATCH_VALUES // (len(folds) * len(refitter.factor)))
+            values_each = len(folds) * len(refitter.factor)
             for fold_size in np.unique(fold_sizes):
                 alike = np.flatnonzero(fold_sizes == fold_size)
-                for start in range(0, len(alike), batch_size):
-                    left_out = alike[start : start + batch_size]
+                for batch in chunks(len(alike), values_each, _BATCH_VALUES):
+                    left_out = alike[batch]
                     yield partial(refit, left_out), len(left_out)
 
     def among(self, groups: Sequence[int]) -> "Jackknife":

@@ -47,7 +47,7 @@ def subsample(n_rows: int, size: int) -> Array | slice:
     return np.sort(np.random.default_rng(0).choice(n_rows, size, replace=False, shuffle=False))
 
 
-def chunks(n_items: int, values_each: int) -> list[slice]:
-    """Split items, such as a wide table's columns, into runs of a few hundred kilobytes."""
-    step = max(1, _CHUNK_VALUES // values_each)
+def chunks(n_items: int, values_each: int, most_values: int = _CHUNK_VALUES) -> list[slice]:
+    """Split items, such as a wide table's columns, into runs of up to ``most_values`` values."""
+    step = max(1, most_values // values_each)
     return [slice(start, start + step) for start in range(0, n_items, step)]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._input.weights import effective_size
 from .._linalg import Array
 from .fit import Fit
 from .ranks import weighted_scores
@@ -37,7 +38,7 @@ def effective_units(n_rows: int, weights: Array | None, units: Array | None) -> 
     totals = weights if units is None else np.bincount(units, weights)
     if totals is None:
         return n_rows
-    return float(totals.sum() ** 2 / (totals.astype(float) ** 2).sum())
+    return effective_size(totals.astype(float))
 
 
 def leverage_suffices(fit: Fit, q: int, n_units: float, dependent: bool) -> bool:

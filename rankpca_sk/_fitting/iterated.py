@@ -184,7 +184,7 @@ class IteratedFit(SignsFit):
         return row_fingerprints(self.rows)
 
     def refitter(self, tol: float) -> Refitter:
-        return _Refitter(self, self.precise, tol)
+        return _Refitter(self, tol)
 
 
 def row_fingerprints(rows: Rows) -> Array:
@@ -205,7 +205,8 @@ def as_normal_covariance(scatter: Array, items: Rows, centre: Array, k: int) -> 
 
 
 class _Refitter:
-    def __init__(self, fit: IteratedFit, shape: FittedShape, tol: float) -> None:
+    def __init__(self, fit: IteratedFit, tol: float) -> None:
+        shape = fit.precise
         self.basis, self.factor = shape.spectrum.axes[0], np.diag(shape.spectrum.roots[0])
         self.whitener = shape.whitener[0] @ fit.columns.to_working
         self.fit, self.tol = fit, tol

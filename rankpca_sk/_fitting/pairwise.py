@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg import Array, fingerprints, squared_norms, sums_by
-from .chunking import subsample
+from .chunking import chunks, subsample
 from .iterated import Estimate, IteratedFit, as_normal_covariance, row_fingerprints, spherical_start
 from .iteration import Iteration, RankWeights, measure
 from .options import FitOptions
@@ -152,8 +152,8 @@ class PairwiseFit(IteratedFit):
         (pairs, iteration), start = self._pairs, 2 * self.estimate.solution
         start[:, -1] = 0.0
         scatters, exists = np.tile(start[:, :-1], (len(keep), 1, 1)), np.zeros(len(keep), bool)
-        step = max(1, _BATCH_VALUES // max(pairs.distinct.values.size, pairs.differences.n))
-        for batch in (slice(b, b + step) for b in range(0, len(keep), step)):
+        values_each = max(pairs.distinct.values.size, pairs.differences.n)
+        for batch in chunks(len(keep), values_each, _BATCH_VALUES):
             weights = pairs.weights(keep[batch])
             if weights.any(-1).all():
                 solved = iteration.solve(start, weights, tol, _MAX_REFIT_ITER)

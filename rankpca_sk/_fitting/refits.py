@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._linalg import Array, diagonal, svd, transpose
+from .._linalg import Array, align, diagonal, svd, transpose
 from .chunking import chunks
 from .spectrum import Correlation, Spectrum
 
@@ -104,8 +104,7 @@ class Refits:
     def axes(self, places: slice) -> Array:
         """Return some axes (1 + G, p, r), turned within their span to face the full fit's."""
         axes = self.vectors(np.eye(self.k)[:, places])
-        u, _, vt = np.linalg.svd(transpose(axes) @ axes[0])
-        return np.asarray(axes @ (u @ vt))
+        return align(axes, axes[0])
 
     @cached_property
     def factors(self) -> Array:

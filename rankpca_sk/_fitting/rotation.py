@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._linalg import Array, transpose
+from .._linalg import Array, align, nearest_orthogonal, transpose
 from .refits import Refits
-from .simplicity import Criterion, nearest_orthogonal, rotated
+from .simplicity import Criterion, rotated
 
 RotationName = Literal["varimax", "quartimax", "promax", "oblimin"]
 
@@ -90,7 +90,7 @@ class Rotation:
             return Followed(facing @ turns, turns, leads)
 
         # Only the span of the axes matters, so Procrustes takes out any turn within it.
-        facing = refitted @ nearest_orthogonal(transpose(refitted) @ loadings)
+        facing = align(refitted, loadings)
         criterion, weighted = CRITERIA[self.name], self._weighted(facing)
         # At a minimum the criterion is flat, so it can be compared without moving the turns.
         at_best, _ = criterion.evaluate(weighted, turns)

@@ -163,7 +163,7 @@ def too_far_out(columns: Columns, column: int) -> ValueError:
 
 def check_size(table: Table) -> None:
     """Raise if the table is too small for any shape."""
-    n, p = len(table.values) - table.n_omitted, len(table.columns)
+    n, p = table.n_used, len(table.columns)
     if p < 2:
         raise ValueError(f"X has {p} feature(s), and a PCA needs at least 2 columns.")
     if n < MIN_ROWS:
@@ -194,7 +194,7 @@ def describe_span(coordinates: WorkingCoordinates, columns: Columns) -> str:
 
 def too_few_rows(table: Table) -> NoShapeError:
     """Return the error for a table that is too short for its columns."""
-    n, p = table.rows.shape
+    n, p = table.n_used, len(table.columns)
     return NoShapeError(
         f"X has too few rows: {count(n, 'sample')} for {p:,} columns. At least "
         f"{p + SPARE_ROWS:,} distinct ones are needed, and many more for a reliable test. Add "

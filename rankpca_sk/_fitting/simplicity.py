@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg import Array, transpose
+from .._linalg import Array, nearest_orthogonal, transpose
+from .chunking import chunks
 
 _ROUNDING = 1e-14
 _MOST_STEPS = 3000
@@ -20,12 +21,6 @@ _BATCH_VALUES = 2**17
 def rotated(loadings: Array, turns: Array) -> Array:
     """Return loadings (..., p, q) after the turns (..., q, q)."""
     return np.asarray(loadings @ transpose(np.linalg.inv(turns)))
-
-
-def nearest_orthogonal(matrices: Array) -> Array:
-    """Return the orthogonal matrices that are closest to these (..., q, q)."""
-    left, _, right = np.linalg.svd(matrices)
-    return np.asarray(left @ right)
 
 
 class Minima(NamedTuple):
@@ -64,8 +59,7 @@ class Criterion:
 
     def minimize(self, loadings: Array, starts: Array, tol: float) -> Minima:
         """Descend from starts (batch, q, q), for loadings (batch, p, q), to the slope ``tol``."""
-        size = max(_BATCH_VALUES // loadings[0].size, 1)
-        parts = [slice(first, first + size) for first in range(0, len(starts), size)]
+        parts = chunks(len(starts), loadings[0].size, _BATCH_VALUES)
         found = [self._descend(loadings[part], starts[part], tol) for part in parts]
         return Minima(*map(np.concatenate, zip(*found, strict=True)))
 

@@ -13,7 +13,7 @@ from .._fitting.spectrum import Correlation
 from .._input.arguments import check_flag, check_option
 from .._input.directions import describe_direction, is_pca, read_directions
 from .._linalg import Array
-from .._wording import count, join, ordinal
+from .._wording import count, join, principal_axes
 from .axis_power import AxisPower
 from .axis_residuals import (
     block_order,
@@ -88,14 +88,8 @@ class Axis(Directions, Hypothesis):
     def topic(self) -> str:  # type: ignore[override]
         return "a principal axis" if self.r == 1 else "a principal subspace"
 
-    def _axes_in_words(self, first: int) -> str:
-        if self.r == 1:
-            return f"{ordinal(first)} principal axis{self.setting.matrix}"
-        link, last = "and" if self.r == 2 else "to", ordinal(first + self.r - 1)
-        return f"{ordinal(first)} {link} {last} principal axes{self.setting.matrix}"
-
     def sentences(self) -> tuple[str, str]:
-        axes = self._axes_in_words(self.component)
+        axes = principal_axes(self.component, self.r) + self.setting.matrix
         words = [describe_direction(row, self.setting.columns) for row in self.as_given[:3]]
         if self.r == 1:
             return f"The {axes} is {words[0]}.", f"The {axes} is some other direction."
@@ -176,7 +170,7 @@ class Axis(Directions, Hypothesis):
     def notes(self, groups: Sequence[Fit], statistic: Statistic) -> Iterator[str]:
         assert statistic.place is not None
         if (place := int(statistic.place.item(0))) != self.component:
-            axes = self._axes_in_words(place)
+            axes = principal_axes(place, self.r) + self.setting.matrix
             yield (
                 f"By its variance, what you gave takes the place of the {axes} "
                 f"(component={place}), not component={self.component}."

@@ -10,7 +10,7 @@ from .._fitting.refits import Refits
 from .._fitting.setting import Setting
 from .._input.arguments import check_flag, check_integer
 from .._linalg import Array, flip_signs
-from .._wording import join, name_groups, ordinal
+from .._wording import join, name_groups, principal_axes
 from .axis import Axis, check_axes_can_turn, order_details
 from .axis_residuals import constrained_full_fit, whitened_residual
 from .base import Lazy, Order
@@ -59,14 +59,8 @@ class CommonAxis(Comparison):
     def topic(self) -> str:  # type: ignore[override]
         return "a common principal axis" if self.r == 1 else "a common principal subspace"
 
-    def _axes_in_words(self, first: int) -> str:
-        if self.r == 1:
-            return f"{ordinal(first)} principal axis"
-        link = "and" if self.r == 2 else "to"
-        return f"{ordinal(first)} {link} {ordinal(first + self.r - 1)} principal axes"
-
     def sentences(self) -> tuple[str, str]:
-        axes = self._axes_in_words(self.component) + self.setting.matrix
+        axes = principal_axes(self.component, self.r) + self.setting.matrix
         subject = f"The {axes}" if self.r == 1 else f"The span of the {axes}"
         return (
             f"{subject} is the same in the groups {join(self.setting.groups)}.",
@@ -174,5 +168,5 @@ class CommonAxis(Comparison):
             names = [self.setting.groups[g] for g in np.flatnonzero(places == place)]
             yield (
                 f"In {name_groups(names)}, the pooled {pooled} takes the place of the "
-                f"{self._axes_in_words(place)} (component={place})."
+                f"{principal_axes(place, self.r)} (component={place})."
             )

@@ -39,9 +39,9 @@ def with_mean_one(weights: Array) -> Array | None:
 
 
 def effective_size(weights: Array) -> float:
-    """Return Kish's effective sample size, for weights with a mean of 1."""
+    """Return Kish's effective sample size, (Σw)² / Σw²."""
     with np.errstate(under="ignore"):
-        return float(len(weights) / np.square(weights).mean())
+        return float(weights.sum() ** 2 / np.square(weights).sum())
 
 
 def about_dominant_weights(weights: Array | None) -> Iterator[str]:

@@ -77,6 +77,13 @@ def loading_intervals(
     half = np.empty(estimate.shape)
     for i, (sample, j) in enumerate(errors):
         half[i] = sample.half_width(level) * sample.loadings(j)
+    return _around_loadings(estimate, half, level, columns, labels)
+
+
+def _around_loadings(
+    estimate: Array, half: Array, level: float, columns: Columns, labels: Sequence[str]
+) -> ConfidenceInterval:
+    """Return intervals of these half-widths (m, p), cut to the range of a unit vector's entries."""
     return ConfidenceInterval(
         low=(estimate - half).clip(-1),
         high=(estimate + half).clip(max=1),
@@ -181,21 +188,15 @@ def _turned_loadings(
     if loadings_can_shrink(calibration.fitted):
         cone = max(of_group.cone(places, level) for of_group in errors)
         cautions = list(about_weak_axes([], dict.fromkeys(components, cone)))
-    estimate, margin = np.concatenate(estimates), np.concatenate(margins)
-    return ConfidenceInterval(
-        low=(estimate - margin).clip(-1),
-        high=(estimate + margin).clip(max=1),
-        estimate=estimate,
-        confidence_level=level,
-        description="Loadings",
-        feature_names=tuple(common.setting.columns.names),
+    setting = common.setting
+    labels = [f"{GROUP}{name}, component {j}" for name in setting.plain_groups for j in components]
+    interval = _around_loadings(
+        np.concatenate(estimates), np.concatenate(margins), level, setting.columns, labels
+    )
+    return replace(
+        interval,
         warnings=tuple(cautions),
         notes=(_TURNED,),
-        labels=tuple(
-            f"{GROUP}{name}, component {j}"
-            for name in common.setting.plain_groups
-            for j in components
-        ),
         components=tuple(components) * len(errors),
     )
 
