@@ -8,7 +8,8 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
-from itertools import product
+from contextlib import suppress
+from itertools import chain, product
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +41,8 @@ OPTIONS = [
     {"calibration": "jackknife", "clusters": True},
 ]
 HAS_JACKKNIFE = hasattr(rp, "RankCommonShareTest")
-OLD_CUTOFF = {"cutoff_method": "leverage"} if hasattr(rp.RankPCA, "contributions") else {}
+HAS_SCATTERS = hasattr(rp, "RotatedPCA")
+OLD_CUTOFF = {"cutoff_method": "leverage"} if HAS_SCATTERS else {}
 
 
 def tables() -> dict[str, np.ndarray]:
@@ -94,6 +96,7 @@ def answers(fit: object, X: np.ndarray, y: np.ndarray) -> Outputs:
     for name in (
         *("location_", "shape_", "components_", "components_se_", "explained_variance_"),
         *("explained_variance_ratio_", "noise_variance_", "scale_", "variance_factor_"),
+        *("loadings_", "loadings_se_"),
     ):
         if getattr(fit, name, None) is not None:
             yield name, getattr(fit, name)
@@ -117,8 +120,57 @@ def answers(fit: object, X: np.ndarray, y: np.ndarray) -> Outputs:
         yield "interval", list(fit.confidence_interval())
 
 
+def monitoring(pca: rp.RankPCA, X: np.ndarray) -> Outputs:
+    """Yield what a PCA says of new rows, some of which have missing values."""
+    new = np.where(np.arange(X[:8].size).reshape(8, -1) % 11 == 0, np.nan, 1.1 * X[:8])
+    found = pca.distances(new)
+    yield "new distances", [found.score, found.orthogonal, pca.score_samples(new)]
+    yield "cross-validated cutoff", found.orthogonal_cutoff
+    yield "contributions", pca.contributions(new)
+    yield "new scores", pca.transform(new)
+    yield "new efficacy", pca.score(new)
+
+
+def other_scatters() -> Outputs:
+    """Yield the numbers of every scatter, with missing values, weights and clusters."""
+    rng, some = np.random.default_rng(0), tables()
+    skewed = np.exp(some["heavy"].clip(-4, 4) / 2)
+    flags = np.c_[some["heavy"][:, :3], rng.random(150) < 0.15]
+    chosen = {name: some[name] for name in ("heavy", "constant", "tied", "wide")}
+    chosen |= {"skewed": skewed, "flags": flags, "long": some["long"][:5000]}
+    scatters = ("auto", "signed-rank", "pairwise", "covariance")
+    kinds = ("complete", "missing", "weighted", "clustered")
+    for name, scatter, kind, standardize in product(chosen, scatters, kinds, (False, True)):
+        if name == "long" and (standardize or kind == "clustered"):
+            continue
+        X, per_row = chosen[name].copy(), {}
+        y, case = np.arange(len(X)) % 2, f"{name}, {scatter}, {kind}, standardize={standardize}"
+        if kind in ("missing", "clustered"):
+            X[rng.random(X.shape) < 0.06] = np.nan
+        if kind in ("weighted", "clustered"):
+            per_row["sample_weight"] = rng.uniform(0.5, 2, len(X))
+        if kind == "clustered":
+            per_row["clusters"] = np.arange(len(X)) // 2
+        options = {"scatter": scatter, "standardize": standardize, "nan_policy": "keep"}
+        for estimator in (
+            rp.RankPCA(2, **options),
+            rp.RankEigenvalueTest(1, 0.55, score_function="adaptive", **options),
+            rp.RankCommonAxisTest(**options),
+            rp.RotatedPCA(rp.RankPCA(2, **options), "oblimin"),
+        )[: 1 if name == "long" else None]:
+            with suppress(ValueError):
+                fit = estimator.fit(X, y, **per_row)
+                found = answers(fit, X, y)
+                if isinstance(fit, rp.RankPCA):
+                    found = chain(found, monitoring(fit, chosen[name]))
+                for key, value in found:
+                    yield f"{case}, {type(fit).__name__}: {key}", value
+
+
 def outputs() -> Outputs:
     """Yield named numbers. A refusal ends its case, and is not compared."""
+    if HAS_SCATTERS:
+        yield from other_scatters()
     for (name, X), (i, options) in product(tables().items(), enumerate(OPTIONS)):
         if name == "long" and ("random_state" in options or "location_estimator" in options):
             continue
@@ -181,7 +233,7 @@ def differences(released: dict[str, list], current: dict[str, list]) -> Iterator
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit", nargs="?", default="6edd4ed")
+    parser.add_argument("commit", nargs="?", default="845ce28")
     parser.add_argument("--print", action="store_true", help="only print the outputs, as JSON")
     arguments = parser.parse_args()
     if arguments.print:
