@@ -60,19 +60,19 @@ def both(estimator: object) -> list[Calibration]:
 
 def comparisons(calibration: Calibration) -> list[float]:
     """Tell whether the common axis and the common share are rejected."""
-    setting = calibration.fitted.setting
-    has_form = [calibration.name != "asymptotic" or not setting.standardize, True]
+    space = calibration.fitted.space
+    has_form = [calibration.name != "asymptotic" or not space.standardize, True]
     return [
         calibration.judge(hypothesis).pvalue[0] <= 0.05 if exists else np.nan
         for hypothesis, exists in zip(
-            [CommonAxis(setting, 0), CommonShare(setting, 1)], has_form, strict=True
+            [CommonAxis(space, 0), CommonShare(space, 1)], has_form, strict=True
         )
     ]
 
 
 def coverages(calibration: Calibration, share: float, axis: np.ndarray) -> list[float]:
     """Tell whether the first share is covered, and how many of the first axis' loadings are."""
-    hypothesis = Share(calibration.fitted.setting, 1, 0.9, alternative="two-sided")
+    hypothesis = Share(calibration.fitted.space, 1, 0.9, alternative="two-sided")
     low, high, *_ = calibration.share_interval(hypothesis, 0.95)
     errors = calibration.errors()
     estimate = errors.axes(slice(0, 1))[:, 0]
@@ -91,12 +91,12 @@ def every_test(draw: Callable, name: str, rng: np.random.Generator) -> np.ndarra
         one = RankPCA(1, **options).fit(X, clusters=clusters)
         groups = np.repeat([0, 1], [len(X), len(other)])
         two = RankCommonAxisTest(**options).fit(np.vstack([X, 2 * other + 1]), groups, pooled)
-        setting = one._model.setting
+        space = one._model.space
         hypotheses = [
-            Axis(setting, axes[None, :, -1:], 0),
-            Axis(setting, axes[None, :, -2:], 0),
-            Share(setting, 1, share, alternative="greater"),
-            Sphericity(setting, 2),
+            Axis(space, axes[None, :, -1:], 0),
+            Axis(space, axes[None, :, -2:], 0),
+            Share(space, 1, share, alternative="greater"),
+            Sphericity(space, 2),
         ]
         for alone, grouped in zip(both(one), both(two), strict=True):
             rejected = [alone.judge(hypothesis).pvalue[0] <= 0.05 for hypothesis in hypotheses]

@@ -39,10 +39,10 @@ def one_sample(
     calibration: Calibration, axis: np.ndarray = AXIS, share: float = SHARE
 ) -> list[float]:
     """Tell whether the true axis and share are rejected, and the share and loadings covered."""
-    setting = calibration.fitted.setting
+    space = calibration.fitted.space
     hypotheses = (
-        Axis(setting, axis[None, :, None], 0),
-        Share(setting, 1, share, alternative="two-sided"),
+        Axis(space, axis[None, :, None], 0),
+        Share(space, 1, share, alternative="two-sided"),
     )
     rejected = [calibration.judge(x).pvalue[0] <= 0.05 for x in hypotheses]
     return [*rejected, *coverages(calibration, share, axis)]
@@ -73,7 +73,7 @@ def missing_levels(report: Report) -> Rows:
             options = {"nan_policy": "keep", "standardize": standardize}
             groups = RankCommonAxisTest(**options).fit(X, np.repeat([0, 1], 300))._model.calibration
             first = groups.among([0])  # the first group's refits serve its own tests too
-            sphericity = first.judge(Sphericity(first.fitted.setting, 2))
+            sphericity = first.judge(Sphericity(first.fitted.space, 2))
             found += [sphericity.pvalue[0] <= 0.05, *comparisons(groups), *one_sample(first)]
         omitted = axis_rejected(X[:300], nan_policy="omit")
         return [*found, omitted, axis_rejected(mean_filled(X[:300]))]
@@ -125,7 +125,7 @@ def missing_designs(report: Report) -> Rows:
     def trial(make: Callable, truth: tuple, rng: np.random.Generator) -> list[float]:
         X = make(rng)
         pca = RankPCA(1, nan_policy="keep").fit(X)
-        rejected, _, covered, _ = one_sample(pca._model.calibration, *truth)
+        rejected, _, covered, _ = one_sample(pca._model.jackknife, *truth)
         others = (
             axis_rejected(X, truth[0], nan_policy="omit"),
             axis_rejected(mean_filled(X), truth[0]),
@@ -181,7 +181,7 @@ def weighted(report: Report) -> Rows:
         if size > 1:
             X, clusters = X + make_elliptical(len(X), SHAPE, law, rng), units
         pca = RankPCA(1).fit(X, clusters=clusters, sample_weight=1 / chance[units])
-        found = one_sample(pca._model.calibration)
+        found = one_sample(pca._model.jackknife)
         ignored = RankEigenvalueTest(1, SHARE, alternative="two-sided").fit(X, clusters=clusters)
         return [*found, ignored.test().reject]
 

@@ -10,9 +10,9 @@ from _trials import Rows, average
 from scipy.optimize import linear_sum_assignment
 
 from rankpca_sk import RankPCA, RotatedPCA
-from rankpca_sk._fitting.rotation import CRITERIA, Rotation
-from rankpca_sk._fitting.simplicity import rotated
-from rankpca_sk._results.rotated import FittedRotation
+from rankpca_sk._results.rotated import FittedRotation, unrotated_loadings
+from rankpca_sk._rotation.rotation import CRITERIA, Rotation
+from rankpca_sk._rotation.simplicity import rotated
 from rankpca_sk.datasets import make_elliptical
 
 REPEATS = 500
@@ -47,7 +47,7 @@ def trial(pca: RankPCA, draw: Draw, truths: list[np.ndarray], rng: np.random.Gen
     model = RotatedPCA(pca, None).fit(draw(rng))._model.pca
     outcomes = []
     for rotation, truth in zip(ROTATIONS, truths, strict=True):
-        fitted = FittedRotation.of(model, rotation)
+        fitted = FittedRotation(model, rotation, rotation.solve(unrotated_loadings(model)))
         interval = fitted.loading_intervals(fitted.loadings, 0.95)
         # Equally strong components come in any order, and a sum near 0 gives either sign.
         agreement = fitted.loadings @ truth.T

@@ -190,11 +190,11 @@ def other_scatters(report: Report) -> Rows:
             values[-1] / values.sum(),
         )
         hypotheses = (
-            Axis(model.setting, axes[None, :, -1:], 0),
-            Share(model.setting, 1, share, alternative="two-sided"),
+            Axis(model.space, axes[None, :, -1:], 0),
+            Share(model.space, 1, share, alternative="two-sided"),
         )
-        rejected = [model.calibration.judge(x).pvalue[0] <= 0.05 for x in hypotheses]
-        return [*rejected, *coverages(model.calibration, share, axes[:, -1])]
+        rejected = [model.jackknife.judge(x).pvalue[0] <= 0.05 for x in hypotheses]
+        return [*rejected, *coverages(model.jackknife, share, axes[:, -1])]
 
     for scatter, rows, alone in (
         ("pairwise", "t₃", independent),

@@ -18,7 +18,7 @@ from statsmodels.robust.covariance import cov_tyler
 from threadpoolctl import threadpool_info
 
 from rankpca_sk import RankEigenvalueTest, RankEigenvectorTest, RankPCA, RankPCAWarning
-from rankpca_sk._fitting import rows as passes
+from rankpca_sk._rows import rows as passes
 from rankpca_sk.datasets import make_elliptical
 from rankpca_sk.laws import Student
 from rankpca_sk.power import simulate_power

@@ -48,11 +48,11 @@ def wide_levels(report: Report) -> Rows:
         two = RankCommonAxisTest().fit(X, np.repeat([0, 1], N_ROWS))
         # Asking the calibrations directly lets the hypotheses share their refits.
         alone, grouped = one._model.calibration, two._model.calibration
-        low, high, *_ = alone.share_interval(Share(alone.fitted.setting, 1, 0.9), 0.95)
+        low, high, *_ = alone.share_interval(Share(alone.fitted.space, 1, 0.9), 0.95)
         return [
             one.test().reject,
             two.test().reject,
-            grouped.judge(CommonShare(grouped.fitted.setting, 1)).pvalue[0] <= 0.05,
+            grouped.judge(CommonShare(grouped.fitted.space, 1)).pvalue[0] <= 0.05,
             low <= values[0] / values.sum() <= high,
             one.confidence_interval().low == 0,
         ]

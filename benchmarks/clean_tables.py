@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator
 from sklearn.impute import SimpleImputer
 from sklearn.preprocessing import StandardScaler
 
-from rankpca_sk._input.imputed import about_imputed
-from rankpca_sk._input.suspects import about_suspects
+from rankpca_sk._checks.imputed import about_imputed
+from rankpca_sk._checks.table import about_suspects
 from rankpca_sk._input.table import read_table
 
 REPEATS = 1000

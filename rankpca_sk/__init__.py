@@ -10,13 +10,13 @@ from ._estimators.pca import RankPCA
 from ._estimators.pseudo_gaussian import PseudoGaussianTest
 from ._estimators.rotated_pca import RotatedPCA
 from ._estimators.sphericity import RankSphericityTest
+from ._messages import RankPCAWarning
 from ._results.diagnostics import Diagnostics as _Diagnostics
 from ._results.distances import RowDistances
 from ._results.interval import ConfidenceInterval
 from ._results.result import PCATestResult
 from ._storage import format_1 as _format_1
 from ._storage import names as _names
-from ._wording import RankPCAWarning
 
 __version__ = "0.2.0"
 

@@ -13,26 +13,28 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ._checks.fits import about_span
+from ._checks.table import about_table
+from ._elliptical.balance import balance_of_pairs
+from ._elliptical.existence import check_convergence, check_solved
+from ._elliptical.nuisance import Tyler
+from ._elliptical.shape import FittedShape
+from ._elliptical.solver import MAX_ITER, TOL, Solution, solve
 from ._estimators.table_estimator import TableEstimator
-from ._fitting.balance import balance_of_pairs
-from ._fitting.choice import fit_table
-from ._fitting.nuisance import Tyler
-from ._fitting.options import RIDGE, FitOptions, HasRidge, IsTyler
-from ._fitting.orthonormal_coordinates import find_span
-from ._fitting.regularized import RegularizedFit
-from ._fitting.rows import Rows
-from ._fitting.shape import FittedShape
-from ._fitting.shape_existence import NoShapeError, WorkingRows
-from ._fitting.solver import MAX_ITER, TOL, Solution, solve
 from ._input.arguments import NanPolicy, RandomState, check_flag, check_integer, check_real
-from ._input.groups import GroupedTable, one_sample
+from ._input.groups import one_sample
 from ._input.table import Table
 from ._linalg import Array
-from ._results.cautions import about_span
+from ._messages import Message, warn
+from ._rows.rows import Rows
+from ._rows.span import find_span
+from ._rows.working_rows import NoShapeError, WorkingRows
+from ._scatter.options import RIDGE, FitOptions, HasRidge, IsTyler
+from ._scatter.regularized import Regularized
+from ._scatter.select import select
 from ._storage.fits import restore_spectrum, store_spectrum
 from ._storage.formats import State
-from ._wording import warn
-from .scores import VanDerWaerdenScore, _ScoreLike
+from .scores import _ScoreLike
 
 __all__ = [
     "DuembgenShape",
@@ -47,6 +49,14 @@ _Self = TypeVar("_Self", bound="_Scatter")
 
 _MAX_PAIRED_ROWS = 50_000
 _MAX_PAIRED_VALUES = 500_000  # rows times columns; the time grows with its square
+# The arguments of a test that these estimators do not have.
+_PLAIN: dict[str, Any] = {
+    "scatter": "signed-rank",
+    "score_function": "vdw",
+    "standardize": False,
+    "location_estimator": None,
+    "random_state": None,
+}
 
 
 class _Scatter(TableEstimator, ABC):
@@ -55,7 +65,7 @@ class _Scatter(TableEstimator, ABC):
     _forgotten = (*TableEstimator._forgotten, "variance_factor_")
 
     @abstractmethod
-    def _estimate(self, table: Table) -> Iterable[str]:
+    def _estimate(self, table: Table) -> Iterable[Message]:
         """Set the fitted attributes, and return the warnings."""
 
     def fit(self: _Self, X: Any, y: Any = None) -> _Self:
@@ -74,7 +84,10 @@ class _Scatter(TableEstimator, ABC):
             The fitted estimator.
         """
         table = self._start_fit(X)
-        warn([*one_sample(table, None, self.nan_policy).warnings, *self._estimate(table)])
+        warn(
+            *about_table(one_sample(table, None, self.nan_policy), self.nan_policy).warnings,
+            *self._estimate(table),
+        )
         return self
 
 
@@ -94,15 +107,15 @@ class _Iterated(_Scatter):
             "max_iter": check_integer("max_iter", self.max_iter, 1),
         }
 
-    def _tyler(self, table: Table, centre: Array | None) -> Iterable[str]:
+    def _tyler(self, table: Table, centre: Array | None) -> Iterable[Message]:
         tyler = Tyler(centre is not None, may_be_rough=False, **self._limits())
-        rows = WorkingRows.of(table, centre)
+        rows = WorkingRows.from_table(table, centre)
         shape = tyler(rows.rows, rows.coordinates)
-        rows.check(shape)
+        check_solved(rows, shape)
         self.variance_factor_ = float(shape.variance_factor[0])
         return self._show(shape, table)
 
-    def _show(self, shape: FittedShape, table: Table) -> Iterable[str]:
+    def _show(self, shape: FittedShape, table: Table) -> Iterable[Message]:
         self.location_ = shape.centre
         self.shape_ = shape.spectrum.unit_determinant()[0]
         self.n_iter_ = int(shape.n_iter[0])
@@ -158,7 +171,7 @@ class HettmanspergerRandlesMedian(IsTyler, _Iterated):
     array([5.  , 3.4 , 1.46, 0.23])
     """
 
-    def _estimate(self, table: Table) -> Iterable[str]:
+    def _estimate(self, table: Table) -> Iterable[Message]:
         return self._tyler(table, None)
 
 
@@ -223,7 +236,7 @@ class TylerShape(IsTyler, _Iterated):
         super().__init__(tol=tol, max_iter=max_iter, nan_policy=nan_policy)
         self.assume_centered = assume_centered
 
-    def _estimate(self, table: Table) -> Iterable[str]:
+    def _estimate(self, table: Table) -> Iterable[Message]:
         centred = check_flag("assume_centered", self.assume_centered)
         return self._tyler(table, np.zeros(len(table.columns)) if centred else None)
 
@@ -269,15 +282,15 @@ class SpatialMedian(_Iterated):
     array([2., 2.])
     """
 
-    def _estimate(self, table: Table) -> Iterable[str]:
+    def _estimate(self, table: Table) -> Iterable[Message]:
         limits = self._limits()
         try:
-            rows = WorkingRows.of(table)
+            rows = WorkingRows.from_table(table)
         except NoShapeError:  # a median needs no shape, so a wide table has one too
             span, inside = find_span(table, None, standardize=False)
-            lengths = np.linalg.norm(inside, axis=0)
+            lengths = np.linalg.norm(inside.values, axis=1)
             size = np.median(lengths[lengths > 0])
-            self.location_ = span.point(size * self._median(inside[None] / size, limits))
+            self.location_ = span.point(size * self._median(inside.values / size, limits))
             return ()
         coordinates = rows.coordinates
         # Distances count in the data's own metric, so the whitening is undone.
@@ -289,7 +302,7 @@ class SpatialMedian(_Iterated):
 
     def _median(self, rows: Array, limits: dict[str, Any]) -> Array:
         solution = solve(Rows(rows), fit_shape=False, **limits)
-        WorkingRows.check_convergence(solution.status[0], solution.n_iter[0])
+        check_convergence(solution.status[0], solution.n_iter[0])
         self.n_iter_ = int(solution.n_iter[0])
         return solution.location[0, :, 0]
 
@@ -341,7 +354,7 @@ class DuembgenShape(_Iterated):
     array([3.64, 3.96, 0.76, 0.25])
     """
 
-    def _estimate(self, table: Table) -> Iterable[str]:
+    def _estimate(self, table: Table) -> Iterable[Message]:
         limits, (n, p) = self._limits(), table.rows.shape
         if n > _MAX_PAIRED_ROWS or n * p > _MAX_PAIRED_VALUES:
             raise ValueError(
@@ -349,13 +362,13 @@ class DuembgenShape(_Iterated):
                 f"rows and {_MAX_PAIRED_VALUES:,} values; got {n:,} rows of {p:,} columns. Use "
                 "RankShape or TylerShape."
             )
-        rows = WorkingRows.of(table)
+        rows = WorkingRows.from_table(table)
         pairs = solve(rows.rows, balance_of_pairs, **limits)
         centre = solve(rows.rows, factor=pairs.factor, fit_shape=False, **limits)
         status = np.maximum(pairs.status, centre.status)
         solution = Solution(centre.location, pairs.factor, pairs.n_iter, status)
-        shape = FittedShape.of(rows.rows, solution, np.ones(1), rows.coordinates)
-        rows.check(shape)
+        shape = FittedShape.from_solution(rows.rows, solution, np.ones(1), rows.coordinates)
+        check_solved(rows, shape)
         return self._show(shape, table)
 
 
@@ -436,25 +449,22 @@ class RankShape(_Scatter):
         self.nan_policy = nan_policy
         self.random_state = random_state
 
-    def _estimate(self, table: Table) -> Iterable[str]:
+    def _estimate(self, table: Table) -> Iterable[Message]:
         names = ("score_function", "location_estimator", "shape_estimator", "random_state")
-        params = {name: getattr(self, name) for name in names} | {
-            "standardize": False,
-            "scatter": "signed-rank",
-        }
-        options = replace(FitOptions.of_ranks(params), ridge=None, always_regularize=False)
-        fitted = fit_table(GroupedTable(table, [table], None, None, table.n_omitted), options)
-        (fit,), (signs,) = fitted.groups, fitted.signs
-        self.location_ = fit.centre
+        params = _PLAIN | {name: getattr(self, name) for name in names}
+        options = replace(
+            FitOptions.read_for_ranks(params), may_regularize=False, always_regularize=False
+        )
+        fitted = select(one_sample(table, None, self.nan_policy), options)
+        (fit,) = fitted.groups
+        self.location_ = fit.metric.centre
         self.shape_ = fit.spectrum.unit_determinant()[0]
-        self.variance_factor_ = 1 / fit.efficacy
-        self.score_function_ = fit.score
-        if "location_estimator" in fit.plugins:
-            self.location_estimator_ = fit.plugins["location_estimator"]
-        if "shape_estimator" in fit.plugins:
-            self.shape_estimator_ = fit.plugins["shape_estimator"]
+        self.variance_factor_ = 1 / fit.information.efficacy
+        self.score_function_ = fit.metric.score
+        for name, plugin in fit.plugins.items():  # location_estimator_ and shape_estimator_
+            setattr(self, f"{name}_", plugin)
         self.n_iter_ = fit.n_iter
-        return about_span(signs.shape.coordinates, table.columns)
+        return about_span(fit.coordinates, table.columns)
 
 
 class RegularizedShape(HasRidge, _Scatter):
@@ -510,11 +520,11 @@ class RegularizedShape(HasRidge, _Scatter):
         self.ridge = ridge
         self.nan_policy = nan_policy
 
-    def _estimate(self, table: Table) -> Iterable[str]:
-        ridge, (span, rows) = check_real("ridge", self.ridge, 0), find_span(table, None, False)
-        fit = RegularizedFit.of(span, rows, ridge, [VanDerWaerdenScore()], standardize=False)
+    def _estimate(self, table: Table) -> Iterable[Message]:
+        options = FitOptions.read_for_ranks(_PLAIN | {"shape_estimator": self})
+        fit = Regularized(options).solve(*find_span(table, None, standardize=False))
         self._spectrum = fit.spectrum
-        self.location_ = fit.centre
+        self.location_ = fit.metric.centre
         self.n_iter_ = fit.n_iter
         return ()
 

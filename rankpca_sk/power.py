@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._calibration.batches import run_seeded
+from ._checks.fits import MIN_ROWS_PER_COLUMN
+from ._elliptical.draws import batch_size
 from ._estimators.base import BaseTest
 from ._estimators.efficiency import finite_kurtosis, score_efficacy
 from ._estimators.simulation import Plan, simulate_batch
-from ._fitting.coordinates import SPARE_ROWS
-from ._fitting.draws import batch_size
 from ._hypotheses.elliptical_theory import Evidence
 from ._input.arguments import (
     RandomState,
@@ -31,8 +31,8 @@ from ._input.arguments import (
     draw_seed,
 )
 from ._linalg import Array
-from ._results.cautions import MIN_ROWS_PER_COLUMN
-from ._wording import warn
+from ._messages import Message, warn
+from ._rows.coordinates import SPARE_ROWS
 from .laws import Law, _as_law
 from .scores import _candidates, _ScoreLike
 
@@ -85,7 +85,7 @@ def _power_by_size(
     test: Any, shape: Any, law: Any, alpha: float
 ) -> tuple[Callable[[int], float], int]:
     """Return the asymptotic power as a function of n, and the dimension."""
-    plan, alpha = Plan.of(test, shape), check_fraction("alpha", alpha)
+    plan, alpha = Plan.for_test(test, shape), check_fraction("alpha", alpha)
     k = len(plan.factor)
     efficacy, inflation = test._efficacy(_as_law(law), k)
 
@@ -184,7 +184,12 @@ def required_n_samples(
         )
     n = bisect_left(range(_MOST_ROWS), power, lo=k + SPARE_ROWS, key=at)
     if n < MIN_ROWS_PER_COLUMN * k:
-        warn([f"{n} rows are few for {k} columns, so check the power with simulate_power."])
+        warn(
+            Message(
+                "few-rows",
+                f"{n} rows are few for {k} columns, so check the power with simulate_power.",
+            )
+        )
     return n
 
 
@@ -229,7 +234,7 @@ def _plans(test: Any, shape: Any) -> list[Plan]:
     tests = test if isinstance(test, list | tuple) else [test]
     if not tests:
         raise ValueError("test is an empty list; give at least one test.")
-    return [Plan.of(one, shape) for one in tests]
+    return [Plan.for_test(one, shape) for one in tests]
 
 
 def _simulate(
@@ -402,10 +407,11 @@ def simulate_critical_value(
         )
     if failed.any():
         warn(
-            [
+            Message(
+                "failed-resamples",
                 f"{failed.sum(-1).max():,} of {n_repeats:,} samples gave no statistic, and count "
-                "as not rejected. Use the default constraint and estimators to avoid that."
-            ]
+                "as not rejected. Use the default constraint and estimators to avoid that.",
+            )
         )
     evidence = _evidence(plans, statistics)
     evidence = np.where(failed, np.nanmin(evidence, axis=-1, keepdims=True), evidence)

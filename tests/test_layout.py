@@ -1,4 +1,4 @@
-"""The five steps, and the contributing page's ways to add a hypothesis and a fit."""
+"""The order of the folders, and the contributing page's ways to add a hypothesis and a fit."""
 
 import pickle
 import re
@@ -12,10 +12,22 @@ from common import assert_rate, sample
 
 import rankpca_sk
 from rankpca_sk import RankEigenvalueTest
-from rankpca_sk._fitting import choice, options
-from rankpca_sk._fitting.iterated import CovarianceFit
+from rankpca_sk._scatter import options, select
+from rankpca_sk._scatter.covariance import TallCovariance
 
-STEPS = ["_input", "_fitting", "_hypotheses", "_calibration", "_results", "_estimators"]
+STEPS = [
+    "_input",
+    "_rows",
+    "_elliptical",
+    "_scatter",
+    "_rotation",
+    "_outliers",
+    "_hypotheses",
+    "_calibration",
+    "_checks",
+    "_results",
+    "_estimators",
+]
 
 
 @pytest.mark.parametrize("step", STEPS[:-1])
@@ -58,23 +70,18 @@ def test_the_added_test_follows_standardize_and_refuses_what_it_lacks(ratio_test
         ratio_test().fit(X).test().power(1)
 
 
-class ShrunkFit(CovarianceFit):
+class Shrunk(TallCovariance):
     """The covariance, with its off-diagonal entries halved."""
 
-    name, title, description, in_span = "shrunk", "shrunk covariance", "halfway to diagonal", None
+    name, title, description = "shrunk", "shrunk covariance", "halfway to diagonal"
 
-    @classmethod
-    def _estimate(cls, rows, k, options, clusters):
-        estimate = super()._estimate(rows, k, options, clusters)
-        return replace(estimate, scatter=estimate.scatter * (1 + np.eye(rows.k)) / 2)
-
-    def refit(self, keep, tol):
-        scatters, exists = super().refit(keep, tol)
-        return scatters * (1 + np.eye(self.rows.k)) / 2, exists
+    def solve(self, columns, rows, clusters):
+        solution = super().solve(columns, rows, clusters)
+        return replace(solution, scatter=solution.scatter * (1 + np.eye(rows.k)) / 2)
 
 
 def test_a_new_scatter_needs_only_its_class_and_its_name(monkeypatch):
-    monkeypatch.setitem(choice.KINDS, "shrunk", ShrunkFit)
+    monkeypatch.setitem(select.NAMED, "shrunk", (Shrunk,))
     monkeypatch.setattr(options, "ScatterName", Literal["shrunk"])
     X = sample(100, 1 + np.diag([3, 1, 0.5]))
     test = pickle.loads(pickle.dumps(RankEigenvalueTest(scatter="shrunk").fit(X)))

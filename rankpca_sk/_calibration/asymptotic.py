@@ -6,13 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._fitting.some_groups import fitted_among
+from .._elliptical.weighted_signs import WeightedSigns
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.elliptical_theory import Energy, Statistics
 from .._hypotheses.limits import Statistic, upper_quantile
 from .._hypotheses.share import Share
 from .._linalg import Array
-from .assumptions import variance_ratio
 from .base import Bounds, Calibration
 from .errors import EllipticalErrors, Errors
 
@@ -27,7 +26,7 @@ class Asymptotic(Calibration):
     @classmethod
     def statistics(cls, hypothesis: Hypothesis) -> Statistics:
         """Return the hypothesis' statistics, or say that it has none for this calibration."""
-        statistics, standardize = hypothesis.statistics, hypothesis.setting.standardize
+        statistics, standardize = hypothesis.statistics, hypothesis.space.standardize
         if cls.is_sandwich and not (statistics and statistics.has_sandwich):
             raise ValueError(
                 "calibration='sandwich' exists only for score tests of one sample's axis or "
@@ -51,7 +50,7 @@ class Asymptotic(Calibration):
 
     def among(self, groups: Sequence[int]) -> "Asymptotic":
         """Return the calibration of the groups with these numbers."""
-        return type(self)(fitted_among(self.fitted, groups), self.options)
+        return type(self)(self.fitted.among(groups), self.options)
 
     def judge(self, hypothesis: Hypothesis) -> Statistic:
         statistics = self.statistics(hypothesis)
@@ -118,3 +117,16 @@ class Sandwich(Asymptotic):
     name = "sandwich"
     assumes_ellipticity = allows_standardize = False
     is_sandwich = True
+
+
+def variance_ratio(energy: Energy, signs: WeightedSigns) -> tuple[float, float]:
+    """Return the variance of the rows' terms over the elliptical one, and a z-score for it.
+
+    The z-score is conditional on the weights, so it looks at the signs alone.
+    """
+    u, weights = signs.terms()
+    terms, variance = energy(np.square(u, out=u), signs.shape.spectrum)
+    squares = weights * weights
+    observed = (squares * terms).sum(-1)
+    z = (observed - squares.sum(-1)) / np.sqrt(variance * (squares * squares).sum(-1) + 1e-6)
+    return float((observed / (signs.n * signs.information))[0]), float(z[0])

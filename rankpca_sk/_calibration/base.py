@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from .._fitting.choice import FittedTable
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.elliptical_theory import Energy
 from .._hypotheses.limits import Statistic
 from .._hypotheses.share import Share
 from .._input.groups import GroupedTable
 from .._linalg import Array
+from .._messages import Message
+from .._scatter.fit import FittedTable
 from .errors import Errors
 from .folds import Folds
 
@@ -38,7 +39,7 @@ class Bounds(NamedTuple):
     low: float
     high: float
     estimate: float
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
 
 class Calibration(ABC):
@@ -97,14 +98,10 @@ class Calibration(ABC):
     def share_interval(self, share: Share, level: float) -> Bounds:
         """Return the proportions that a two-sided test does not reject."""
 
-    def without_needless_rows(self) -> "Calibration":
-        """Return what gives the same standard errors, and holds the rows only if it needs them."""
-        return self if self.uses_refits else type(self)(self.fitted.without_rows(), self.options)
-
     def design_effect(self, hypothesis: Hypothesis) -> float | None:
         """Return the variance in use over the elliptical one, or None if there is none."""
         return 1.0
 
-    def cautions(self, statistic: Statistic | None, alpha: float) -> Iterator[str]:
+    def cautions(self, statistic: Statistic | None, alpha: float) -> Iterator[Message]:
         """Yield warnings about the calibration itself. An interval has no statistic."""
         yield from ()

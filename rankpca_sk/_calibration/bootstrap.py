@@ -7,15 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from .._fitting.draws import Source, batch_size
-from .._fitting.options import FitOptions
-from .._fitting.solver import CONVERGED
+from .._elliptical.draws import Source, batch_size
+from .._elliptical.solver import CONVERGED
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.elliptical_theory import Statistics
 from .._hypotheses.holm import single_level
 from .._hypotheses.limits import Statistic
 from .._hypotheses.share import Share
 from .._linalg import Array
+from .._messages import Message
+from .._scatter.options import FitOptions
 from .._wording import count
 from .asymptotic import Asymptotic
 from .base import Bounds
@@ -74,7 +75,7 @@ class Bootstrap(Asymptotic):
         groups, options = self.fitted.signs, self.options
         statistics = self.statistics(hypothesis)
         nulls = zip(groups, statistics.null_spectra(groups), strict=True)
-        sources = [Source.of(signs.shape, null) for signs, null in nulls]
+        sources = [Source.like(signs.shape, null) for signs, null in nulls]
         size = batch_size(sum(signs.n_rows for signs in groups), groups[0].k)
         task = partial(_replicate, statistics, self.fitted.options, sources)
         batches = run_seeded(
@@ -86,7 +87,7 @@ class Bootstrap(Asymptotic):
     def share_interval(self, share: Share, level: float) -> Bounds:
         signs, tail = self.fitted.signs[0], (1 - level) / 2
         estimate = share.statistics.estimate([signs], sandwich=False)
-        cautions: dict[bool, list[str]] = {}
+        cautions: dict[bool, list[Message]] = {}
 
         def excess(proportion: float, is_low_end: bool) -> float:
             if math.isnan(share.statistics.centred(signs, False, proportion)):
@@ -101,20 +102,22 @@ class Bootstrap(Asymptotic):
         found = dict.fromkeys(message for messages in cautions.values() for message in messages)
         return Bounds(low, high, estimate, tuple(found))
 
-    def cautions(self, statistic: Statistic | None, alpha: float) -> Iterator[str]:
+    def cautions(self, statistic: Statistic | None, alpha: float) -> Iterator[Message]:
         if statistic is None:
             return
         asked, n_failed = self.options.n_resamples, statistic.n_failed or 0
         if n_failed:
-            yield (
+            yield Message(
+                "failed-resamples",
                 f"The fit failed in {n_failed:,} of {asked:,} bootstrap resamples, and the p-value "
-                "rests on the others. Add rows, or use the default constraint and estimators."
+                "rests on the others. Add rows, or use the default constraint and estimators.",
             )
         level = single_level(statistic, alpha)
         if not np.isfinite(statistic.reference.critical_value(level)[0]):
-            yield (
+            yield Message(
+                "few-resamples",
                 f"With {count(asked - n_failed, 'resample')} the bootstrap cannot reject at the "
-                f"level {level:g}. Raise n_resamples."
+                f"level {level:g}. Raise n_resamples.",
             )
 
 

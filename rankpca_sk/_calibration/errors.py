@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .._fitting.refits import Refits
-from .._fitting.spectrum import Correlation, Spectrum
+from .._elliptical.spectrum import Correlation, Spectrum
 from .._hypotheses.corrected_log_odds import all_corrected_log_odds, corrected_log_odds
 from .._hypotheses.limits import upper_quantile
 from .._hypotheses.log_odds import refitted_log_odds
 from .._linalg import Array, diagonal
+from .._scatter.refits import Refits
 from .rao_scott import rao_scott
 
 _LEAST_SHARE = 1e-12

@@ -12,15 +12,14 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from .._fitting.choice import FittedTable
-from .._fitting.fit import Fit
-from .._fitting.orthonormal_coordinates import column_spreads
-from .._fitting.ranks import assign_scores
-from .._fitting.spectrum import column_scales
-from .._fitting.weighted_signs import ScoreFunction
+from .._elliptical.ranks import assign_scores
+from .._elliptical.spectrum import column_scales
 from .._input.arguments import check_draws
 from .._input.table import Table
 from .._linalg import Array, fingerprints
+from .._rows.span import column_spreads
+from .._scatter.fit import Fit, FittedTable
+from ..scores import Score
 from .batches import run_seeded
 
 _N_FLIPS = 99
@@ -52,9 +51,9 @@ def parallel_analysis(
     n_flips = check_draws(
         "1 / alpha, the number of flips,", max(_N_FLIPS, math.ceil(1 / alpha) - 1)
     )
-    (fit,), standardize = fitted.groups, fitted.setting.standardize
+    (fit,), standardize = fitted.groups, fitted.space.standardize
     if fitted.is_symmetric:
-        rows, weights, units = _weighted_rows(table, fit.score, standardize, units)
+        rows, weights, units = _weighted_rows(table, fit.metric.score, standardize, units)
     else:
         rows, weights, units = _normal_scores(table, fit, units)
     lengths = np.sqrt(np.maximum(np.einsum("np,np->p", rows, rows), 1e-300))
@@ -71,7 +70,7 @@ def parallel_analysis(
 
 
 def _weighted_rows(
-    table: Table, score: ScoreFunction, standardize: bool, units: Array | None
+    table: Table, score: Score, standardize: bool, units: Array | None
 ) -> tuple[Array, Array, Array | None]:
     """Return Y (n, p), the unit vector r (n,) that centring takes out of it, and the units."""
     median, spread = column_spreads(table.rows, table.eps)
@@ -101,7 +100,7 @@ def _normal_scores(
 
     A weight that depends on the row's distance would tie skewed columns to each other.
     """
-    X = table.rows[:, ~fit.constant]
+    X = table.rows[:, ~fit.coordinates.constant]
     observed = ~np.isnan(X)
     ranks = rankdata(np.where(observed, X, np.inf), axis=0)
     z = ndtri(np.where(observed, ranks / (observed.sum(0) + 1), 0.5))
@@ -113,7 +112,7 @@ def _normal_scores(
     roots = np.sqrt(weights / weights.sum())
     z *= roots[:, None]
     if not fit.standardize:
-        z *= column_scales(fit.spectrum)[0, ~fit.constant] / np.linalg.norm(z, axis=0)
+        z *= column_scales(fit.spectrum)[0, ~fit.coordinates.constant] / np.linalg.norm(z, axis=0)
     return z, roots, units
 
 

@@ -1,19 +1,16 @@
 """Deal each group's rows into the folds that the jackknife leaves out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from .._fitting.fit import Fit
-from .._input.groups import GroupedTable
 from .._linalg import Array
-from .._wording import once_for_groups
+from .._scatter.fit import Fit
 
 MOST_FOLDS = 40
 MIN_FOLDS = 4  # the estimate of tr Σ² needs as many
-_ENOUGH_CLUSTERS = 10
 _BLOCKS = (8, 30)
 # More rows or clusters than these lie closer than the solver can tell apart.
 _MOST_BY_DISTANCE, _MOST_BY_ROUGH_DISTANCE = 4096, 100
@@ -31,8 +28,8 @@ class Folds:
     @classmethod
     def of_single_rows(cls, fits: Sequence[Fit]) -> "Folds":
         """Deal independent rows."""
-        n_folds = min(MOST_FOLDS, *(fit.n_rows for fit in fits))
-        orders = (_shuffled(_keys(fit), fit.has_rough_distances) for fit in fits)
+        n_folds = min(MOST_FOLDS, *(fit.rows.n for fit in fits))
+        orders = (_shuffled(_keys(fit), _is_rough(fit)) for fit in fits)
         return cls([np.argsort(order) % n_folds for order in orders])
 
     @classmethod
@@ -41,14 +38,14 @@ class Folds:
         keys = np.concatenate([_keys(fit) for fit in fits], axis=1)
         present = np.concatenate([np.unique(of_group) for of_group in clusters])
         are_shared = len(np.unique(present)) < len(present)
-        is_rough = any(fit.has_rough_distances for fit in fits)
+        is_rough = any(_is_rough(fit) for fit in fits)
         return cls(_deal_clusters(clusters, keys, is_rough), are_shared, clusters)
 
     @classmethod
     def of_series(cls, fits: Sequence[Fit], interleaved: bool) -> "Folds":
         """Cut each group's rows into blocks."""
-        n_folds = n_blocks(min(fit.n_rows for fit in fits))
-        return cls([consecutive_blocks(fit.n_rows, n_folds) for fit in fits], interleaved)
+        n_folds = n_blocks(min(fit.rows.n for fit in fits))
+        return cls([consecutive_blocks(fit.rows.n, n_folds) for fit in fits], interleaved)
 
     def among(self, groups: Sequence[int]) -> "Folds":
         """Return the folds of the groups with these numbers."""
@@ -77,42 +74,9 @@ def folds_reached(folds: Sequence[Array]) -> int:
     return min(len(np.unique(of_group)) for of_group in folds)
 
 
-def check_clusters(table: GroupedTable) -> None:
-    """Raise if a sample or group has too few clusters for any variance."""
-    for where, clusters in _by_group(table):
-        if (found := len(np.unique(clusters))) < MIN_FOLDS:
-            raise ValueError(
-                f"There are too few clusters{where} to test: {found}. At least {MIN_FOLDS} are "
-                f"needed, and {_ENOUGH_CLUSTERS} or more for a reliable p-value. Surveys often "
-                "number their sampling units within each stratum. If so, combine the two labels: "
-                "clusters=list(zip(stratum, unit))."
-            )
-
-
-def about_clusters(table: GroupedTable) -> Iterator[str]:
-    """Tell when the clusters are too few, or one too large, for a reliable variance."""
-    by_group = [_about_sizes(where, clusters) for where, clusters in _by_group(table)]
-    return once_for_groups(table.names, by_group)
-
-
-def _about_sizes(where: str, clusters: Array) -> Iterator[str]:
-    sizes = np.unique(clusters, return_counts=True)[1]
-    if len(sizes) < _ENOUGH_CLUSTERS:
-        yield (
-            f"There are only {len(sizes)} clusters{where}. With fewer than {_ENOUGH_CLUSTERS}, "
-            "p-values and confidence intervals are rough. Add clusters, or if survey units are "
-            "numbered within strata, pass clusters=list(zip(stratum, unit))."
-        )
-    elif sizes.max() > 0.3 * sizes.sum():
-        yield (
-            f"One of the clusters{where} holds {sizes.max() / sizes.sum():.0%} of the rows, so "
-            "p-values and confidence intervals rest on it and are rough. Use fewer of its rows."
-        )
-
-
-def _by_group(table: GroupedTable) -> Iterator[tuple[str, Array]]:
-    for g, clusters in enumerate(table.clusters or []):
-        yield f" in group {table.names[g]}" if table.names else "", clusters
+def _is_rough(fit: Fit) -> bool:
+    """Tell whether the fit's distances are in single precision."""
+    return fit.signs is not None and fit.signs.shape.is_rough
 
 
 def _keys(fit: Fit) -> Array:
@@ -121,7 +85,7 @@ def _keys(fit: Fit) -> Array:
     # whose distances tie.
     squares = fit.squared_distances()
     relative = np.log1p(squares / (np.median(squares) + 1e-12 * squares.max()))
-    return np.stack([relative, fit.fingerprints()])
+    return np.stack([relative, fit.scatter.fingerprints(fit)])
 
 
 def _shuffled(keys: Array, is_rough: bool) -> Array:

@@ -8,11 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from .._fitting.choice import FittedTable
-from .._fitting.chunking import chunks
-from .._fitting.fit import Refitter
-from .._fitting.refits import Refits
-from .._fitting.some_groups import fitted_among
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.comparison import Comparison
 from .._hypotheses.elliptical_theory import Energy
@@ -20,6 +15,10 @@ from .._hypotheses.limits import Signed, Statistic
 from .._hypotheses.share import Share
 from .._input.groups import GroupedTable
 from .._linalg import Array
+from .._messages import Message
+from .._rows.chunking import chunks
+from .._scatter.fit import FittedTable, Refitter
+from .._scatter.refits import AxisBasis, Refits
 from .base import Bounds, Calibration
 from .batches import stream_batches
 from .errors import Errors, JackknifeErrors
@@ -58,16 +57,16 @@ class Jackknife(Calibration):
     def refits_by_group(self) -> list[Refits]:
         """Each group's shapes, less the folds without which any group could not be fitted."""
         fits, options, n_folds = self.fitted.groups, self.options, len(self.folds)
-        refitters = [fit.refitter(_TOL / np.sqrt(fit.n_rows * n_folds)) for fit in fits]
-        tasks, n_refits = self._tasks(refitters), n_folds * len(fits)
-        groups = [
-            Refits.of(refitter.basis, refitter.factor[None], fit.standardize).with_room_for(n_folds)
-            for fit, refitter in zip(fits, refitters, strict=True)
-        ]
-        worked = np.ones(n_folds, bool)
-        for batch in stream_batches(tasks, n_refits, options.n_jobs, options.verbose, "refit"):
-            groups[batch.group].put(batch.left_out, batch.shapes)
-            worked[batch.left_out] &= batch.worked
+        # Every place starts as a copy of the full fit, so the batches need no second array.
+        groups = [fit.decomposition.part(np.zeros(1 + n_folds, int)) for fit in fits]
+        worked, n_refits = np.ones(n_folds, bool), n_folds * len(fits)
+        batches = stream_batches(self._tasks(), n_refits, options.n_jobs, options.verbose, "refit")
+        for group, left_out, shapes, batch_worked in batches:
+            refits, places = groups[group], 1 + left_out
+            refits.values[places], refits.coefficients[places] = shapes.values, shapes.coefficients
+            if refits.scales is not None:
+                refits.scales[places] = shapes.scales
+            worked[left_out] &= batch_worked
         if worked.sum() < max(MIN_FOLDS, n_folds / 2):
             raise ValueError(
                 f"The fit failed without {(~worked).sum()} of the jackknife's {n_folds} folds. Add "
@@ -76,16 +75,25 @@ class Jackknife(Calibration):
         if not worked.all():
             groups = [refits.part(np.r_[True, worked]) for refits in groups]
         return [
-            replace(refits, n_rows=fit.n_rows, effective_n=fit.effective_n, inflation=fit.inflation)
+            replace(
+                refits,
+                n_rows=fit.rows.n,
+                effective_n=fit.effective_n,
+                n_folds=n_folds,
+                inflation=fit.inflation,
+            )
             for fit, refits in zip(fits, groups, strict=True)
         ]
 
-    def _tasks(self, refitters: Sequence[Refitter]) -> Iterator[tuple[Callable[[], _Batch], int]]:
+    def _tasks(self) -> Iterator[tuple[Callable[[], _Batch], int]]:
         """Batch the folds that leave equally many rows, as far as the memory allows."""
-        for group, (refitter, folds) in enumerate(zip(refitters, self.folds.of_rows, strict=True)):
-            refit = partial(_refit, refitter, self.fitted.setting.standardize, folds, group)
+        for group, (fit, folds) in enumerate(
+            zip(self.fitted.groups, self.folds.of_rows, strict=True)
+        ):
+            refitter = fit.scatter.refitter(fit, _TOL / np.sqrt(fit.rows.n * len(self.folds)))
+            refit = partial(_refit, refitter, fit.basis, folds, group)
             fold_sizes = np.bincount(folds, minlength=len(self.folds))
-            values_each = len(folds) * len(refitter.factor)
+            values_each = fit.rows.values.size
             for fold_size in np.unique(fold_sizes):
                 alike = np.flatnonzero(fold_sizes == fold_size)
                 for batch in chunks(len(alike), values_each, _BATCH_VALUES):
@@ -99,7 +107,7 @@ class Jackknife(Calibration):
         """
         key = tuple(groups)
         if key not in self._among:
-            fitted, folds = fitted_among(self.fitted, groups), self.folds.among(groups)
+            fitted, folds = self.fitted.among(groups), self.folds.among(groups)
             part = type(self)(fitted, self.options, folds)
             if len(self.folds) < MOST_FOLDS and len(own := part._dealt_anew()) > len(self.folds):
                 part = type(self)(fitted, self.options, own)
@@ -184,21 +192,22 @@ class Jackknife(Calibration):
         errors = self.errors()
         odds, error = errors.log_odds(share.q, share.bias_correction)
         ends = np.array([*errors.share_ends(odds, error, level), expit(odds)])
-        return Bounds(*ends.clip(share.setting.least_share(share.q)).tolist())
+        return Bounds(*ends.clip(share.space.least_share(share.q)).tolist())
 
     def design_effect(self, hypothesis: Hypothesis) -> float | None:
-        if not self.fitted.setting.span_is_fixed:
+        if not self.fitted.space.span_is_fixed:
             return None
         effects = [hypothesis.design_effect(part) for part in self._independent_parts()]
         return None if None in effects else sum(filter(None, effects))
 
-    def cautions(self, statistic: Statistic | None, alpha: float) -> Iterator[str]:
+    def cautions(self, statistic: Statistic | None, alpha: float) -> Iterator[Message]:
         if self.n_failed:
             n_folds = self.refits_by_group[0].n_folds
-            yield (
+            yield Message(
+                "failed-refits",
                 f"The fit failed without {self.n_failed} of the jackknife's {n_folds} "
                 "folds, so the variance rests on the others and may be too small. Add rows, or "
-                "use shape_estimator=RegularizedShape(), which needs fewer."
+                "use shape_estimator=RegularizedShape(), which needs fewer.",
             )
 
 
@@ -219,9 +228,9 @@ def _mean_inflation(refits: Refits) -> float:
 
 
 def _refit(
-    refitter: Refitter, standardize: bool, folds: Array, group: int, left_out: Array
+    refitter: Refitter, basis: AxisBasis, folds: Array, group: int, left_out: Array
 ) -> _Batch:
-    factors = refitter(folds != left_out[:, None])
+    factors = basis.from_coordinates @ refitter(folds != left_out[:, None])
     worked = np.asarray(np.isfinite(factors).all((1, 2)))
-    factors[~worked] = refitter.factor  # a stand-in, as NaN cannot be decomposed
-    return _Batch(group, left_out, Refits.of(refitter.basis, factors, standardize), worked)
+    factors[~worked] = basis.factor  # a stand-in, as NaN cannot be decomposed
+    return _Batch(group, left_out, basis.decompose(factors), worked)

@@ -24,7 +24,7 @@ class PowerCurve:
     alpha: float
 
     @classmethod
-    def of(
+    def estimate(
         cls, hypothesis: Hypothesis, calibration: Calibration, alpha: float
     ) -> "PowerCurve | None":
         """Estimate the curve, or return None where no limit theory gives one."""

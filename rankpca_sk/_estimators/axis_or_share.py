@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from .._calibration.base import Calibration
-from .._fitting.options import Params
-from .._fitting.setting import Setting
 from .._hypotheses.axis import Axis
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.share import Share
 from .._input.arguments import check_option
+from .._messages import Message
 from .._results.models import FittedModel
+from .._scatter.column_space import ColumnSpace
+from .._scatter.options import Params
 from .base import BaseTest
 
 _ARGUMENTS = {
@@ -41,28 +42,29 @@ class AxisOrShareTest(BaseTest):
                 )
         return question
 
-    def _about_fit(self, model: FittedModel) -> Iterator[str]:
+    def _about_fit(self, model: FittedModel) -> Iterator[Message]:
         params = model.arguments
         no_axis = params["direction"] is None and params["component"] == 0
         share = (params["n_components"], params["proportion"], params["alternative"])
         if params["hypothesis"] == "eigenvector" and no_axis and share != (1, 0.9, "greater"):
-            yield (
+            yield Message(
+                "ignored-arguments",
                 "This tests whether the first axis is equal weights, and ignores n_components, "
                 "proportion and alternative. To test the explained variance, set "
-                "hypothesis='eigenvalue'."
+                "hypothesis='eigenvalue'.",
             )
 
 
 def axis_or_share(
-    setting: Setting, params: Params, for_axis: object, for_share: object, wald: bool = False
+    space: ColumnSpace, params: Params, for_axis: object, for_share: object, wald: bool = False
 ) -> Hypothesis:
     """Return what ``hypothesis`` names, under the constraint given for it."""
     if check_option("hypothesis", params["hypothesis"], tuple(_ARGUMENTS)) == "eigenvector":
-        return Axis.of(
-            setting, params["direction"], params["component"], for_axis, params["check_order"], wald
+        return Axis.from_arguments(
+            space, params["direction"], params["component"], for_axis, params["check_order"], wald
         )
-    return Share.of(
-        setting,
+    return Share.from_arguments(
+        space,
         params["n_components"],
         params["proportion"],
         params["alternative"],

@@ -1,32 +1,34 @@
 """What every test does as a scikit-learn estimator."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._calibration.base import Calibration
-from .._calibration.choice import Kind
-from .._fitting.choice import KINDS
-from .._fitting.options import Params
-from .._fitting.setting import Setting
+from .._calibration.by_name import Kind
+from .._checks.assumptions import about_assumptions
+from .._checks.fits import FewRowsAdvice
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.holm import single_level
 from .._hypotheses.limits import Statistic
 from .._input.arguments import CalibrationName, NanPolicy, RandomState, ScatterName, check_fraction
 from .._input.groups import GroupedTable, one_sample
 from .._input.table import hand_on
+from .._messages import Message, Remarks, warn
 from .._results.diagnostics import diagnose
 from .._results.estimates import intervals_of
 from .._results.interval import ConfidenceInterval
 from .._results.models import FittedModel
 from .._results.result import PCATestResult
-from .._wording import Remarks, warn
+from .._scatter.column_space import ColumnSpace
+from .._scatter.options import Params
+from .._scatter.select import NAMED
 from ..laws import Law
 from ..scores import _candidates, _ScoreLike
 from .calibrated import CalibratedEstimator, ways_to_regularize
@@ -36,7 +38,7 @@ from .table_estimator import read_new_rows
 _Test = TypeVar("_Test", bound="BaseTest")
 
 
-class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC):
+class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[FittedModel]):
     """A test: a subclass states its hypothesis, and its weights if they are not ranks."""
 
     _hypothesis_arguments: tuple[str, ...] = ()  # those that ``test`` can change
@@ -70,7 +72,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         self.verbose = verbose
 
     @abstractmethod
-    def _hypothesis(self, setting: Setting, params: Params) -> Hypothesis:
+    def _hypothesis(self, space: ColumnSpace, params: Params) -> Hypothesis:
         """Check and return the hypothesis that ``params`` state."""
 
     def fit(
@@ -101,9 +103,9 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
 
     def _fit(self, table: GroupedTable) -> None:
         model = self._fit_model(table)
-        remarks = Remarks(table.warnings) + model.remarks + Remarks(tuple(self._about_fit(model)))
-        self._publish(replace(model, remarks=remarks), model.setting.k)
-        warn(remarks.warnings)
+        remarks = model.remarks + Remarks(tuple(self._about_fit(model)))
+        self._publish(replace(model, remarks=remarks), model.fitted.groups, model.space.k)
+        warn(*remarks.warnings)
 
     def test(self, alpha: float = 0.05, **hypothesis: Any) -> PCATestResult:
         """Test the hypothesis. Nothing in the estimator changes.
@@ -125,7 +127,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         alpha = check_fraction("alpha", alpha)
         statistic = calibration.judge(claim)
         new_remarks = self._about(claim, calibration, statistic, alpha)
-        warn(new_remarks.warnings)
+        warn(*new_remarks.warnings)
         return self._result(claim, calibration, statistic, alpha, new_remarks)
 
     def _result(
@@ -158,14 +160,14 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
             alternative_hypothesis=alternative,
             diagnostics=diagnose(claim, calibration, statistic, alpha, intervals),
             n_omitted=model.n_omitted,
-            scatter=model.setting.scatter if self._uses_ranks else None,
+            scatter=model.space.scatter if self._uses_ranks else None,
             notes=(*claim.notes(fits, statistic), *remarks.notes, *self._about_scatter()),
             warnings=remarks.warnings,
         )
 
-    def _check(self, setting: Setting, params: Params, kind: Kind) -> None:
-        hypothesis = self._hypothesis(setting, params)
-        hypothesis.check_setting()
+    def _check(self, space: ColumnSpace, params: Params, kind: Kind) -> None:
+        hypothesis = self._hypothesis(space, params)
+        hypothesis.check_space()
         kind.check(hypothesis)
 
     def _ask(self, changes: Mapping[str, Any]) -> tuple[Hypothesis, Calibration]:
@@ -176,7 +178,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
                 f"test() cannot change {unknown[0]!r}. It takes alpha and "
                 f"{', '.join(self._hypothesis_arguments)}; for the rest, set_params and refit."
             )
-        hypothesis = self._hypothesis(model.setting, {**model.arguments, **changes})
+        hypothesis = self._hypothesis(model.space, {**model.arguments, **changes})
         return hypothesis, model.calibration_for(hypothesis)
 
     def _about(
@@ -188,7 +190,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
     ) -> Remarks:
         """Return the remarks that depend on the hypothesis. An interval has no statistic."""
         statistics, fits = hypothesis.statistics, calibration.fitted.groups
-        assumptions = self._model.about_assumptions(
+        assumptions = about_assumptions(
             calibration,
             energy=statistics.energy if statistics else None,
             df=statistic.df if statistic and statistic.df else 1,
@@ -210,12 +212,14 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         hypothesis, calibration = self._ask(changes)
         level = check_fraction("confidence_level", confidence_level)
         interval = find(hypothesis, calibration, level)
-        new = self._about(hypothesis, calibration, None, 1 - level) + Remarks(interval.warnings)
-        warn(new.warnings)
+        new = self._about(hypothesis, calibration, None, 1 - level) + Remarks(
+            cast(tuple[Message, ...], interval.warnings)
+        )
+        warn(*new.warnings)
         remarks = self._model.remarks + new
         return replace(interval, warnings=remarks.warnings, notes=interval.notes + remarks.notes)
 
-    def _about_fit(self, model: FittedModel) -> Iterator[str]:
+    def _about_fit(self, model: FittedModel) -> Iterator[Message]:
         """Yield warnings that only this kind of test has."""
         yield from ()
 
@@ -223,26 +227,29 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator, ABC)
         """Name the matrix of a test that has no ``scatter`` argument."""
         yield from ()
 
-    def _ways_with_few_rows(self, setting: Setting, params: Params, kind: Kind) -> list[str] | None:
+    def _few_rows_advice(self, space: ColumnSpace, params: Params, kind: Kind) -> FewRowsAdvice:
         if kind.resamples:
-            return None
-        hypothesis, ways = self._hypothesis(setting, params), []
-        if hypothesis.statistics and not (setting.standardize or kind.uses_refits):
-            ways.append("test with calibration='bootstrap'")
-        if self._uses_ranks and hypothesis.can_be_high_dimensional:
-            ways += ways_to_regularize(params)
-        return ways
+            return FewRowsAdvice(None)
+        hypothesis = self._hypothesis(space, params)
+        can_resample = hypothesis.statistics and not (space.standardize or kind.uses_refits)
+        can_regularize = self._uses_ranks and hypothesis.can_be_high_dimensional
+        return FewRowsAdvice(
+            ("test with calibration='bootstrap'",) if can_resample else (),
+            ways_to_regularize(params) if can_regularize else (),
+        )
 
     def _method(self, hypothesis: Hypothesis, calibration: Calibration) -> str:
         """Return the name of the test."""
         is_wald = hypothesis.statistics is None or hypothesis.statistics.is_wald
         kind = "Signed-rank"
-        if is_wald or calibration.uses_refits or hypothesis.setting.standardize:
+        if is_wald or calibration.uses_refits or hypothesis.space.standardize:
             kind = "Rank-based Wald"
-        title = KINDS[hypothesis.setting.scatter].title
-        if calibration.fitted.groups[0].score is None:
+        title = NAMED[hypothesis.space.scatter][0].title
+        if calibration.fitted.groups[0].metric.score is None:
             return f"Wald test of {hypothesis.topic} ({title})"
-        scores = ", ".join(dict.fromkeys(str(fit.score) for fit in calibration.fitted.groups))
+        scores = ", ".join(
+            dict.fromkeys(str(fit.metric.score) for fit in calibration.fitted.groups)
+        )
         if len(calibration.fitted.options.scores) > 1:
             scores = f"adaptive: {scores}"
         if title:

@@ -1,39 +1,42 @@
 """What the tests and ``RankPCA`` share: the steps from a table to a fitted model."""
 
 import inspect
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._calibration.base import CalibrationOptions
-from .._calibration.choice import Kind, choose, kinds_named, read_options
-from .._calibration.folds import check_clusters
-from .._fitting.choice import fit_table
-from .._fitting.fit import Fit
-from .._fitting.options import FitOptions, Params, allows_signed_rank
-from .._fitting.setting import Setting
-from .._fitting.spectrum import Spectrum
+from .._calibration.by_name import Kind, choose, kinds_named, read_options
+from .._checks.clusters import check_clusters
+from .._checks.fits import FewRowsAdvice, about_fit
+from .._checks.table import about_table
 from .._input.arguments import NAN_POLICIES
 from .._input.groups import GroupedTable, one_sample
 from .._linalg import Array, flip_signs
-from .._results.cautions import about_fit
-from .._results.models import FittedModel
+from .._results.models import FittedModel, FittedPCA
+from .._scatter.column_space import ColumnSpace
+from .._scatter.fit import Fit
+from .._scatter.options import FitOptions, Params, allows_signed_rank
+from .._scatter.select import select
 from .._storage.formats import State
 from .._storage.models import restore_model, store_model
 from .._values import Value
 from .table_estimator import TableEstimator, read_new_rows
 
+Model = TypeVar("Model", FittedModel, FittedPCA)
 
-class CalibratedEstimator(TableEstimator):
-    """An estimator whose fit ends in a :class:`FittedModel`."""
 
-    _model: FittedModel
+class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
+    """An estimator whose fit ends in a :class:`FittedModel` or a :class:`FittedPCA`."""
+
+    _model: Model
     _uses_ranks = True  # if so, it has the arguments scatter and score_function
     _nan_policies = NAN_POLICIES
     # A search hands the weights that fit takes on to score too.
@@ -51,31 +54,28 @@ class CalibratedEstimator(TableEstimator):
     # What a subclass decides.
 
     def _fit_options(self, params: Params) -> FitOptions:
-        return FitOptions.of_ranks(params)
+        return FitOptions.read_for_ranks(params)
 
     def _calibration_options(self, params: Params) -> CalibrationOptions:
         return read_options(params)
 
-    def _check(self, setting: Setting, params: Params, kind: Kind) -> None:
+    def _check(self, space: ColumnSpace, params: Params, kind: Kind) -> None:
         """Raise, before the long work, if the arguments cannot work with this calibration."""
 
-    def _ways_with_few_rows(self, setting: Setting, params: Params, kind: Kind) -> list[str] | None:
-        """Return the options that would work here, or None if few rows do no harm."""
-        return []
-
-    def _shown_spectrum(self, fit: Fit) -> Spectrum:
-        """Return the estimate that the fitted attributes show."""
-        return fit.tested
+    @abstractmethod
+    def _few_rows_advice(self, space: ColumnSpace, params: Params, kind: Kind) -> FewRowsAdvice:
+        """Return the options that would work here if the rows are few."""
 
     # The steps.
 
     def _arguments(self) -> dict[str, Any]:
         """Return the arguments by name, with those that a subclass fixes and does not list."""
-        names = _argument_names(type(self))  # type: ignore[arg-type]
+        names = _argument_names(type(self))
         return {name: getattr(self, name) for name in names if hasattr(self, name)}
 
     def _fit_model(self, table: GroupedTable) -> FittedModel:
-        """Fit and calibrate. The model's remarks leave out the table's own warnings."""
+        """Check the table, fit it, and choose the calibration."""
+        of_table = about_table(table, self.nan_policy)
         # Later changes to the arguments, or to arrays in them, must not reach this fit.
         params = self._arguments()
         for name in {"direction", "location_estimator", "shape_estimator"} & params.keys():
@@ -88,54 +88,45 @@ class CalibratedEstimator(TableEstimator):
         clustered = table.clusters is not None
         check_clusters(table)
 
-        def choose_calibration(setting: Setting) -> Kind:
-            return choose(options.kinds, setting, clustered, partial(self._check, setting, params))
+        def choose_calibration(space: ColumnSpace) -> Kind:
+            return choose(options.kinds, space, clustered, partial(self._check, space, params))
 
-        fitted = fit_table(table, fit_options, check=choose_calibration)
-        kind = choose_calibration(fitted.setting)
+        fitted = select(table, fit_options, check=choose_calibration)
+        kind = choose_calibration(fitted.space)
         calibration = kind(fitted, options, kind.deal(fitted, table))
-        ways = partial(self._ways_with_few_rows, fitted.setting, params, kind)
-        remarks = about_fit(table, fitted, ways)
-        return FittedModel(calibration, params, remarks, table.n_omitted, clustered)
+        advice = partial(self._few_rows_advice, fitted.space, params, kind)
+        remarks = of_table + about_fit(table, fitted, advice)
+        return FittedModel(calibration, params, remarks, table.chosen.n_omitted, clustered)
 
-    def _publish(self, model: FittedModel, n_axes: int) -> None:
-        """Keep the model, and set the attributes that every estimator has from it."""
-        self._model, fits = model, model.fitted.groups
-        spectra = [self._shown_spectrum(fit) for fit in fits]
-        self.location_ = self._by_group([fit.centre for fit in fits])
+    def _publish(self, model: Model, fits: Sequence[Fit], n_axes: int) -> None:
+        """Keep the model, and set the attributes that every estimator has."""
+        self._model, spectra = model, model.spectra
+        self.location_ = self._by_group([fit.metric.centre for fit in fits])
         self.components_ = self._by_group([flip_signs(x.axes[0, :, :n_axes].T) for x in spectra])
         self.explained_variance_ratio_ = self._by_group([x.shares[0, :n_axes] for x in spectra])
-        if not model.setting.high_dimensional:
-            self.shape_ = self._shapes()
+        if not model.space.high_dimensional:
+            self.shape_ = self._by_group([x.unit_determinant()[0] for x in spectra])
         if self._uses_ranks:
-            self.scatter_ = model.setting.scatter
-        if fits[0].score is not None:
-            self.score_function_ = self._by_group([fit.score for fit in fits])
-        if "location_estimator" in fits[0].plugins:
-            self.location_estimator_ = self._by_group(
-                [f.plugins["location_estimator"] for f in fits]
-            )
-        if "shape_estimator" in fits[0].plugins:
-            self.shape_estimator_ = self._by_group([f.plugins["shape_estimator"] for f in fits])
+            self.scatter_ = model.space.scatter
+        if fits[0].metric.score is not None:
+            self.score_function_ = self._by_group([fit.metric.score for fit in fits])
+        for name in fits[0].plugins:  # location_estimator_ and shape_estimator_
+            setattr(self, f"{name}_", self._by_group([fit.plugins[name] for fit in fits]))
         self.n_iter_ = max(fit.n_iter for fit in fits)
 
     def _by_group(self, values: Sequence[Any]) -> Any:
         """Return a single sample's value, or the groups' values in one array or list."""
-        if not self._model.setting.groups:
+        if not self._model.space.groups:
             return values[0]
         return np.stack(values) if isinstance(values[0], np.ndarray) else list(values)
-
-    def _shapes(self) -> Array:
-        spectra = map(self._shown_spectrum, self._model.fitted.groups)
-        return np.asarray(self._by_group([spectrum.unit_determinant()[0] for spectrum in spectra]))
 
     @cached_property
     def shape_(self) -> Array:
         """The shape matrix. A regularized one is built only when it is read."""
         self._check_square("shape_")
-        return self._shapes()
+        return np.asarray(self._by_group([x.unit_determinant()[0] for x in self._model.spectra]))
 
-    def _fitted_model(self) -> FittedModel:
+    def _fitted_model(self) -> Model:
         check_is_fitted(self)
         return self._model
 
@@ -144,7 +135,7 @@ class CalibratedEstimator(TableEstimator):
         table = read_new_rows(self, X)
         if sample_weight is not None:
             (table,) = one_sample(table, None, self.nan_policy, sample_weight).groups
-        return self._model.fitted.groups[0].efficacy_on(table)
+        return self._model.metrics[0].efficacy(table)
 
     def _store(self) -> State:
         stored = super()._store()
@@ -160,19 +151,19 @@ class CalibratedEstimator(TableEstimator):
             )
 
 
-def model_of(estimator: CalibratedEstimator) -> FittedModel:
+def model_of(estimator: CalibratedEstimator[Model]) -> Model:
     """Return what a fitted estimator knows. For a ``RankPCA`` that is a ``FittedPCA``."""
     return estimator._fitted_model()
 
 
-def ways_to_regularize(params: Params) -> list[str]:
+def ways_to_regularize(params: Params) -> tuple[str, ...]:
     """Return the advice to use the regularized shape, with a calibration that allows it."""
     if not allows_signed_rank(params["scatter"]):
-        return []
+        return ()
     advice = "use shape_estimator=RegularizedShape()"
     if not kinds_named(params["calibration"])[-1].uses_refits:
         advice += " with calibration='auto'"
-    return [advice]
+    return (advice,)
 
 
 @cache

@@ -2,12 +2,12 @@
 
 from typing import Any, Literal
 
-from .._fitting.options import Params
-from .._fitting.setting import Setting
 from .._hypotheses.common_axis import CommonAxis
 from .._input.arguments import CalibrationName, NanPolicy, RandomState, ScatterName
 from .._results.estimates import group_loadings
 from .._results.interval import ConfidenceInterval
+from .._scatter.column_space import ColumnSpace
+from .._scatter.options import Params
 from ..scores import _ScoreLike
 from .grouped import GroupedTest
 
@@ -163,9 +163,9 @@ class RankCommonAxisTest(GroupedTest):
             verbose=verbose,
         )
 
-    def _hypothesis(self, setting: Setting, params: Params) -> CommonAxis:
-        return CommonAxis.of(
-            setting,
+    def _hypothesis(self, space: ColumnSpace, params: Params) -> CommonAxis:
+        return CommonAxis.from_arguments(
+            space,
             params["component"],
             params["check_order"],
             params["n_components"],

@@ -2,12 +2,12 @@
 
 from typing import Any, Literal
 
-from .._fitting.options import Params
-from .._fitting.setting import Setting
 from .._hypotheses.common_share import CommonShare
 from .._input.arguments import CalibrationName, NanPolicy, RandomState, ScatterName
 from .._results.estimates import group_shares
 from .._results.interval import ConfidenceInterval
+from .._scatter.column_space import ColumnSpace
+from .._scatter.options import Params
 from ..scores import _ScoreLike
 from .grouped import GroupedTest
 
@@ -153,9 +153,9 @@ class RankCommonShareTest(GroupedTest):
             verbose=verbose,
         )
 
-    def _hypothesis(self, setting: Setting, params: Params) -> CommonShare:
-        return CommonShare.of(
-            setting, params["n_components"], params["bias_correction"], params["combine"]
+    def _hypothesis(self, space: ColumnSpace, params: Params) -> CommonShare:
+        return CommonShare.from_arguments(
+            space, params["n_components"], params["bias_correction"], params["combine"]
         )
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:

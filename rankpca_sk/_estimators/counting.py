@@ -7,15 +7,17 @@ import numpy as np
 from .._calibration.base import Calibration
 from .._calibration.batches import with_progress
 from .._calibration.flips import ParallelAnalysis, parallel_analysis
-from .._fitting.fit import Fit
-from .._fitting.setting import Setting
 from .._hypotheses.sphericity import Sphericity, first_spherical
 from .._input.arguments import check_fraction, check_integer, draw_seed
+from .._input.columns import Columns
 from .._input.groups import GroupedTable
 from .._linalg import Array
+from .._rows.working_rows import describe_span
+from .._scatter.column_space import ColumnSpace
+from .._scatter.fit import Fit
 
 
-def check_n_components(asked: Any, setting: Setting) -> None:
+def check_n_components(asked: Any, space: ColumnSpace) -> None:
     """Refuse a value that no fit could satisfy."""
     if isinstance(asked, str):
         if asked not in ("parallel", "test"):
@@ -24,36 +26,39 @@ def check_n_components(asked: Any, setting: Setting) -> None:
                 f"{asked!r}."
             )
         if asked == "test":
-            Sphericity(setting, 0).check_setting()
+            Sphericity(space, 0).check_space()
     elif isinstance(asked, float | np.floating):
         check_fraction("n_components, as a fraction,", asked)
     elif asked is not None:
         check_integer("n_components", asked, 1)
 
 
-def count_by_size(asked: Any, fit: Fit, setting: Setting) -> int:
+def count_by_size(asked: Any, fit: Fit, columns: Columns) -> int:
     """Return the axes that None, an integer or a fraction asks for."""
+    k, coordinates = fit.rows.k, fit.coordinates
     if asked is None:
-        return fit.k
+        return k
     if isinstance(asked, float | np.floating):
-        return min(int(np.searchsorted(fit.spectrum.shares[0].cumsum(), asked, "right")) + 1, fit.k)
-    if asked > fit.k:
-        message = f"n_components={asked} is more than the {fit.k} axes that the data have"
-        if fit.k < len(setting.columns):
-            message += f", as {fit.why_fewer_axes(setting.columns)}"
+        return min(int(np.searchsorted(fit.spectrum.shares[0].cumsum(), asked, "right")) + 1, k)
+    if asked > k:
+        message = f"n_components={asked} is more than the {k} axes that the data have"
+        if coordinates.is_orthonormal and k < (~coordinates.constant).sum():
+            message += f", as its {fit.rows.n:,} rows span no more about their centre"
+        elif k < len(columns):
+            message += f", as {describe_span(coordinates, columns)}"
         raise ValueError(f"{message}.")
     return int(asked)
 
 
 def count_by_test(calibration: Calibration, alpha: float) -> int:
     """Return the fewest axes after which the others do not differ."""
-    setting = calibration.fitted.setting
-    if not (calibration.uses_refits or setting.standardize):
+    space = calibration.fitted.space
+    if not (calibration.uses_refits or space.standardize):
         return first_spherical(calibration.fitted.signs[0], alpha)
-    for q in with_progress(range(setting.k - 1), calibration.options.verbose, "test"):
-        if calibration.judge(Sphericity(setting, q)).pvalue[0] > alpha:
+    for q in with_progress(range(space.k - 1), calibration.options.verbose, "test"):
+        if calibration.judge(Sphericity(space, q)).pvalue[0] > alpha:
             return q
-    return setting.k - 1
+    return space.k - 1
 
 
 def dependent_units(table: GroupedTable, calibration: Calibration) -> Array | None:
@@ -78,5 +83,5 @@ def count_by_flips(
         options.n_jobs,
         options.verbose,
     )
-    k = fitted.setting.k
+    k = fitted.space.k
     return ParallelAnalysis(min(found.n_components, k), found.observed[:k], found.threshold[:k])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._fitting.weighted_signs import efficacy
+from .._elliptical.weighted_signs import efficacy
 from .._values import integrate
 from ..laws import Law
 from ..scores import Score

@@ -2,12 +2,12 @@
 
 from typing import Any, Literal
 
-from .._fitting.options import Params
-from .._fitting.setting import Setting
 from .._hypotheses.axis import Axis
 from .._input.arguments import CalibrationName, NanPolicy, RandomState, ScatterName
 from .._results.estimates import angle_interval
 from .._results.interval import ConfidenceInterval
+from .._scatter.column_space import ColumnSpace
+from .._scatter.options import Params
 from ..scores import _ScoreLike
 from .base import BaseTest
 
@@ -167,8 +167,8 @@ class RankEigenvectorTest(BaseTest):
             verbose=verbose,
         )
 
-    def _hypothesis(self, setting: Setting, params: Params) -> Axis:
-        return Axis.of(setting, *(params[name] for name in self._hypothesis_arguments))
+    def _hypothesis(self, space: ColumnSpace, params: Params) -> Axis:
+        return Axis.from_arguments(space, *(params[name] for name in self._hypothesis_arguments))
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Return a confidence interval for the angle between the direction and the true axis.

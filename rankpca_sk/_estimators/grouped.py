@@ -10,19 +10,20 @@ from .._calibration.asymptotic import Asymptotic
 from .._calibration.base import Calibration
 from .._calibration.jackknife import Jackknife
 from .._calibration.pairs import judge_pairs
-from .._fitting.shape_existence import check_size
+from .._checks.groups import about_blindness, about_comparison
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.comparison import Comparison
 from .._hypotheses.limits import Statistic
 from .._input.arguments import check_fraction
-from .._input.groups import GroupedTable, naming_group, split_groups
+from .._input.groups import GroupedTable, split_groups
 from .._input.row_labels import comparable
+from .._input.table import Table
 from .._linalg import Array
-from .._results.group_cautions import about_blindness, about_comparison
+from .._messages import Message, Remarks, warn
 from .._results.models import FittedModel
 from .._results.result import PCATestResult
+from .._rows.working_rows import check_size
 from .._storage.formats import State
-from .._wording import Remarks, remedy, warn
 from .base import BaseTest
 from .table_estimator import read_new_rows
 
@@ -75,7 +76,11 @@ class GroupedTest(BaseTest):
         self._refusal = _too_small(table)
         if self._refusal:
             self.n_iter_ = 0
-            warn([f"{self._refusal} No group was fitted; test() will raise this."])
+            warn(
+                Message(
+                    "small-group", f"{self._refusal} No group was fitted; test() will raise this."
+                )
+            )
             return self
         self._fit(table)
         return self
@@ -117,15 +122,15 @@ class GroupedTest(BaseTest):
         assert isinstance(calibration, Asymptotic | Jackknife)
         alpha, labels = check_fraction("alpha", alpha), _as_keys(self.groups_)
         results: dict[tuple[Any, Any], PCATestResult] = {}
-        first_of_kind: dict[str, str] = {}
+        first_of_kind: dict[str, Message] = {}
         for pair, statistic in judge_pairs(comparison, calibration.among).items():
             claim, of_pair = comparison.among(pair), calibration.among(pair)
             remarks = self._about(claim, of_pair, statistic, alpha)
             for warning in remarks.warnings:
-                first_of_kind.setdefault(remedy(warning), warning)
+                first_of_kind.setdefault(warning.code, warning)
             key = labels[pair[0]], labels[pair[1]]
             results[key] = self._result(claim, of_pair, statistic, alpha, remarks)
-        warn(first_of_kind.values())
+        warn(*first_of_kind.values())
         return results
 
     def _about(
@@ -178,19 +183,18 @@ class GroupedTest(BaseTest):
         float
             The information per row: 1 for the best test on normal data.
         """
-        table = split_groups(read_new_rows(self, X), y, None, self.nan_policy, False, sample_weight)
+        table = split_groups(read_new_rows(self, X), y, None, self.nan_policy, sample_weight)
         model = self._fitted_model()
-        warn(table.warnings)
+        warn(*table.chosen.warnings)
         assert table.labels is not None
-        fits = dict(zip(comparable(self.groups_), model.fitted.groups, strict=True))
-        efficacies = []
-        for g, (label, group) in enumerate(
-            zip(comparable(table.labels), table.groups, strict=True)
-        ):
-            with naming_group(table.names, g):
-                if label not in fits:
-                    raise ValueError("fit did not see this label.")
-                efficacies.append(fits[label].efficacy_on(group))
+        metrics = dict(zip(comparable(self.groups_), model.metrics, strict=True))
+
+        def efficacy(group: Table, label: Any) -> float:
+            if label not in metrics:
+                raise ValueError("fit did not see this label.")
+            return metrics[label].efficacy(group)
+
+        efficacies = table.map(efficacy, comparable(table.labels))
         return float(np.average(efficacies, weights=[len(group.rows) for group in table.groups]))
 
 
@@ -202,9 +206,7 @@ def _as_keys(labels: Array) -> list[Any]:
 def _too_small(table: GroupedTable) -> str | None:
     """Say which group, if any, has too few rows for every shape."""
     try:
-        for g, group in enumerate(table.groups):
-            with naming_group(table.names, g):
-                check_size(group)
+        table.map(check_size)
     except ValueError as error:
         return str(error)
     return None

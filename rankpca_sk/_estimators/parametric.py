@@ -7,12 +7,13 @@ from typing import Any, Literal
 import numpy as np
 
 from .._calibration.base import Calibration
-from .._fitting.options import FitOptions, Params
-from .._fitting.setting import Setting
-from .._fitting.weighted_signs import DensitySigns
+from .._elliptical.weighted_signs import DensitySigns
 from .._hypotheses.base import Hypothesis
 from .._input.arguments import Alternative, CalibrationName, NanPolicy, RandomState
+from .._messages import Message
 from .._results.models import FittedModel
+from .._scatter.column_space import ColumnSpace
+from .._scatter.options import FitOptions, Params
 from ..laws import Law, _as_law
 from .axis_or_share import AxisOrShareTest, axis_or_share
 from .efficiency import score_efficacy
@@ -190,14 +191,16 @@ class ParametricTest(AxisOrShareTest):
         """
         return super().fit(X, y, clusters)
 
-    def _hypothesis(self, setting: Setting, params: Params) -> Hypothesis:
+    def _hypothesis(self, space: ColumnSpace, params: Params) -> Hypothesis:
         constraint = params["constraint"]
         constraints = ("block", "rescale") if constraint is None else (constraint, constraint)
-        return axis_or_share(setting, params, *constraints)
+        return axis_or_share(space, params, *constraints)
 
     def _fit_options(self, params: Params) -> FitOptions:
         law = _as_law(params["law"])
-        return FitOptions.of(params, partial(DensitySigns, score=law.optimal_score(), density=law))
+        return FitOptions.read(
+            params, partial(DensitySigns, score=law.optimal_score(), density=law)
+        )
 
     def _efficacy(self, law: Law, k: int) -> tuple[float, float]:
         score, u = _as_law(self.law).optimal_score(), np.linspace(0.01, 0.99, 25)
@@ -208,7 +211,7 @@ class ParametricTest(AxisOrShareTest):
             )
         return score_efficacy(score, law, k), 1.0
 
-    def _about_fit(self, model: FittedModel) -> Iterator[str]:
+    def _about_fit(self, model: FittedModel) -> Iterator[Message]:
         yield from super()._about_fit(model)
         if model.calibration.uses_refits:  # which takes its variance from the rows
             return
@@ -220,10 +223,11 @@ class ParametricTest(AxisOrShareTest):
         slope = np.cov(scores**2, scores)[0, 1] / scores.var(ddof=1)
         error = np.std(scores**2 - slope * scores) / signs.information[0] / np.sqrt(signs.n[0])
         if abs(ratio - 1) > max(4 * error, 0.1):
-            yield (
+            yield Message(
+                "wrong-distribution",
                 f"The distances do not follow law={model.arguments['law']!r}: the test's variance "
                 f"is off by a factor of {ratio:.2f}, so its p-value is wrong. Use the rank tests, "
-                "which are valid under every elliptical distribution."
+                "which are valid under every elliptical distribution.",
             )
 
     def _about_scatter(self) -> Iterator[str]:

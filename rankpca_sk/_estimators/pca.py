@@ -6,20 +6,21 @@ from typing import Any, Literal
 import numpy as np
 
 from .._calibration.base import CalibrationOptions
-from .._calibration.choice import FOR_INTERVALS, Kind, read_options
-from .._fitting.fit import Fit
-from .._fitting.options import Params
-from .._fitting.projection import Projection
-from .._fitting.setting import Setting
-from .._fitting.spectrum import Spectrum
+from .._calibration.by_name import FOR_INTERVALS, Kind, read_options
+from .._calibration.jackknife import Jackknife
+from .._checks.assumptions import about_assumptions
+from .._checks.fits import FewRowsAdvice
 from .._hypotheses.axis_statistics import axis_energy
 from .._input.arguments import NanPolicy, RandomState, ScatterName, check_flag, check_fraction
 from .._input.groups import GroupedTable, one_sample
 from .._linalg import Array
+from .._messages import Message, Remarks, warn
+from .._outliers.projection import Projection
 from .._results.interval import ConfidenceInterval
 from .._results.models import FittedModel, FittedPCA
 from .._results.pca_summary import pca_summary
-from .._wording import Remarks, warn
+from .._scatter.column_space import ColumnSpace
+from .._scatter.options import Params
 from ..scores import _ScoreLike
 from .calibrated import CalibratedEstimator, ways_to_regularize
 from .counting import (
@@ -223,54 +224,51 @@ class RankPCA(PCATransformer):
         check_flag("whiten", self.whiten)
         alpha = check_fraction("alpha", self.alpha)
         model = self._fit_model(table)
-        (fit,), (group,) = model.fitted.groups, table.groups
+        (fit,), calibration = model.fitted.groups, model.calibration
         n_kept, parallel = self._count(table, model, alpha)
-        sizes = fit.sizes()
-        projection = Projection.of(
-            fit, sizes, n_kept, group, dependent_units(table, model.calibration)
-        )
-        remarks, interval_remarks = self._sort_remarks(table, model)
+        estimate, units = fit.estimate(), dependent_units(table, calibration)
+        projection = Projection.keeping(estimate, n_kept, table.groups[0], units)
+        remarks, interval_remarks = self._sort_remarks(model)
         pca = FittedPCA(
-            calibration=model.calibration.without_needless_rows(),
+            estimate=estimate,
+            space=model.space,
+            jackknife=calibration if isinstance(calibration, Jackknife) else None,
             arguments=model.arguments,
             remarks=remarks,
-            n_omitted=model.n_omitted,
-            clustered=model.clustered,
-            projection=projection,
             interval_remarks=interval_remarks,
-            row_squares=sizes.squared_distances,
+            projection=projection,
             parallel=parallel,
         )
 
-        self._publish(pca, n_kept)
+        self._publish(pca, [fit], n_kept)
         self.n_components_ = n_kept
-        self.n_samples_ = fit.n_rows
+        self.n_samples_ = fit.rows.n
         self.mean_ = self.location_
         self.scale_ = projection.scale
         self.noise_variance_ = projection.noise_variance
         with np.errstate(over="ignore"):  # a variance can leave the range that the data fit in
             self.explained_variance_ = projection.deviations**2
             self.singular_values_ = projection.deviations * np.sqrt(self.n_samples_ - 1)
-        warn(remarks.warnings)
+        warn(*remarks.warnings)
         if n_kept == 0:
-            message = (
+            message = Message(
+                "no-components",
                 f"No axis stands out from the others, so n_components={self.n_components!r} keeps "
-                "none. To keep some anyway, give their number."
+                "none. To keep some anyway, give their number.",
             )
-            warn([message])
+            warn(message)
         return self
 
     def _calibration_options(self, params: Params) -> CalibrationOptions:
         return read_options(params, FOR_INTERVALS)
 
-    def _check(self, setting: Setting, params: Params, kind: Kind) -> None:
-        check_n_components(params["n_components"], setting)
+    def _check(self, space: ColumnSpace, params: Params, kind: Kind) -> None:
+        check_n_components(params["n_components"], space)
 
-    def _ways_with_few_rows(self, setting: Setting, params: Params, kind: Kind) -> list[str]:
-        return [] if params["n_components"] == "test" else ways_to_regularize(params)
-
-    def _shown_spectrum(self, fit: Fit) -> Spectrum:
-        return fit.spectrum
+    def _few_rows_advice(self, space: ColumnSpace, params: Params, kind: Kind) -> FewRowsAdvice:
+        return FewRowsAdvice(
+            (), () if params["n_components"] == "test" else ways_to_regularize(params)
+        )
 
     def _count(
         self, table: GroupedTable, model: FittedModel, alpha: float
@@ -281,34 +279,25 @@ class RankPCA(PCATransformer):
         if self.n_components == "parallel":
             found = count_by_flips(table, model.calibration, alpha, self.random_state)
             return found.n_components, (found.observed, found.threshold)
-        return count_by_size(self.n_components, model.fitted.groups[0], model.setting), None
+        return count_by_size(self.n_components, model.fitted.groups[0], table.columns), None
 
-    def _sort_remarks(self, table: GroupedTable, model: FittedModel) -> tuple[Remarks, Remarks]:
+    def _sort_remarks(self, model: FittedModel) -> tuple[Remarks, Remarks]:
         """Return the remarks for now, and those that bear only on intervals."""
-        first_axis_energy = partial(axis_energy, slice(0, 1))
-        later = model.about_assumptions(
-            model.calibration, first_axis_energy, df=1, has_sandwich=False
-        )
-        now = Remarks(table.warnings) + model.remarks
+        now = model.remarks
+        later = about_assumptions(model.calibration, partial(axis_energy, slice(0, 1)))
         # Tables that need another fit, such as images, are common in pipelines, which stay quiet.
-        if model.setting.high_dimensional or model.fitted.is_stand_in:
-            urgent = Remarks(table.warnings + model.fitted.remarks.warnings, model.remarks.notes)
-            postponed = tuple(warning for warning in now.warnings if warning not in urgent.warnings)
-            now, later = urgent, Remarks(postponed) + later
+        if model.space.high_dimensional or model.fitted.is_stand_in:
+            waiting = Remarks(tuple(message for message in now.warnings if message.can_wait))
+            now, later = now.without(waiting), waiting + later
         if isinstance(self.n_components, str):  # the count itself rests on independent rows
-            dependence = model.about_assumptions(
-                model.calibration, energy=None, df=1, has_sandwich=False
-            )
-            still_later = tuple(
-                warning for warning in later.warnings if warning not in dependence.warnings
-            )
-            now, later = now + dependence, Remarks(still_later, later.notes)
+            dependence = about_assumptions(model.calibration)
+            now, later = now + dependence, later.without(dependence)
         return now, later
 
     @cached_property
     def components_se_(self) -> Array:
         """The standard errors of ``components_``."""
-        errors = self._fitted_model().calibration.errors()
+        errors = self._fitted_model().errors()
         each = [errors.loadings(j) for j in range(self.n_components_)]
         return np.reshape(each, self.components_.shape)
 

@@ -7,24 +7,28 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._fitting.projection import Projection
 from .._input.arguments import check_fraction, check_option
 from .._input.table import Table, read_scores
 from .._linalg import Array
+from .._messages import Message, warn
+from .._outliers.projection import Projection
 from .._results.distances import RowDistances
 from .._results.models import FittedPCA
-from .._wording import count, warn
+from .._wording import count
 from .calibrated import CalibratedEstimator
 from .table_estimator import read_new_rows
 
-_NO_CUTOFF = (
+_NO_CUTOFF = Message(
+    "unreliable-cutoff",
     "The fit has too few independent rows or clusters for a reliable cutoff of the orthogonal "
     "distance in outlier detection. Compare the distances with each other, or fit more rows or "
-    "clusters."
+    "clusters.",
 )
 
 
-class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CalibratedEstimator):
+class PCATransformer(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, CalibratedEstimator[FittedPCA]
+):
     """The methods of ``RankPCA`` that need only its projection."""
 
     whiten: bool
@@ -33,7 +37,6 @@ class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Calibrat
     scale_: Array | None
     noise_variance_: float
     n_components_: int
-    _model: FittedPCA
 
     def _fitted_model(self) -> FittedPCA:
         check_is_fitted(self)
@@ -129,8 +132,8 @@ class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Calibrat
         )
         score, orthogonal = projection.distances(table)
         if projection.too_few_units:
-            warn([_NO_CUTOFF])
-        warn(_about_constants(projection, table))
+            warn(_NO_CUTOFF)
+        warn(*_about_constants(projection, table))
         return RowDistances(score, orthogonal, *cutoffs, index=table.index)
 
     def contributions(self, X: Any) -> Array:
@@ -207,7 +210,7 @@ class PCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Calibrat
         return self._projection().matrix(1 / self.explained_variance_, noise, -1)
 
 
-def _about_constants(projection: Projection, table: Table) -> list[str]:
+def _about_constants(projection: Projection, table: Table) -> list[Message]:
     """Tell why some rows are infinitely far off."""
     if (
         projection.constant_columns is None
@@ -216,7 +219,10 @@ def _about_constants(projection: Projection, table: Table) -> list[str]:
         return []
     listed = table.columns.brief().listed(np.flatnonzero(moved.any(0)), 4)
     return [
-        f"Nothing varied in {listed} during fit, so a change there makes the standardized "
-        f"orthogonal distance infinite, in {count(int(moved.any(1).sum()), 'row')}. If such "
-        "changes are ordinary, drop those columns."
+        Message(
+            "constant-column-changed",
+            f"Nothing varied in {listed} during fit, so a change there makes the standardized "
+            f"orthogonal distance infinite, in {count(int(moved.any(1).sum()), 'row')}. If such "
+            "changes are ordinary, drop those columns.",
+        )
     ]

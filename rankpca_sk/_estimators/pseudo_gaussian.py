@@ -7,12 +7,10 @@ from typing import Any, Literal
 import numpy as np
 
 from .._calibration.base import Calibration
-from .._calibration.choice import kinds_named
-from .._fitting.nuisance import Covariance, Tyler, kurtosis, tyler_variance_factor
-from .._fitting.options import FitOptions, IsTyler, Params, is_known_centre
-from .._fitting.setting import Setting
-from .._fitting.shape import FittedShape
-from .._fitting.weighted_signs import GaussianSigns, WaldSigns, WeightedSigns
+from .._calibration.by_name import kinds_named
+from .._elliptical.nuisance import Covariance, Tyler, kurtosis, tyler_variance_factor
+from .._elliptical.shape import FittedShape
+from .._elliptical.weighted_signs import GaussianSigns, WaldSigns, WeightedSigns
 from .._hypotheses.axis import PUBLISHED, Axis
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.limits import Statistic
@@ -26,7 +24,9 @@ from .._input.arguments import (
     check_real,
 )
 from .._linalg import squared_norms
-from .._wording import Remarks
+from .._messages import Message, Remarks
+from .._scatter.column_space import ColumnSpace
+from .._scatter.options import FitOptions, IsTyler, Params, is_known_centre
 from ..laws import Law
 from .axis_or_share import AxisOrShareTest, axis_or_share
 from .efficiency import finite_kurtosis
@@ -235,13 +235,13 @@ class PseudoGaussianTest(AxisOrShareTest):
             verbose=verbose,
         )
 
-    def _hypothesis(self, setting: Setting, params: Params) -> Hypothesis:
+    def _hypothesis(self, space: ColumnSpace, params: Params) -> Hypothesis:
         wald = params["method"] == "wald"
         block = (
             check_option("constraint", params["constraint"], ("gram-schmidt", "block")) == "block"
         )
         hypothesis = axis_or_share(
-            setting, params, "block" if block else PUBLISHED, UNCONSTRAINED, wald
+            space, params, "block" if block else PUBLISHED, UNCONSTRAINED, wald
         )
         if wald and block and isinstance(hypothesis, Axis):
             raise ValueError(
@@ -269,7 +269,7 @@ class PseudoGaussianTest(AxisOrShareTest):
         # The bootstrap needs no variance: a constant factor cancels.
         resamples = kinds_named(params["calibration"])[0].resamples
         estimated = isinstance(weigher.kurtosis, str) and not resamples
-        options = FitOptions.of(params, weigher, Covariance, weigher.wald and estimated)
+        options = FitOptions.read(params, weigher, Covariance, weigher.wald and estimated)
         return replace(options, with_gaps_or_weights="covariance")
 
     def _efficacy(self, law: Law, k: int) -> tuple[float, float]:
@@ -286,6 +286,12 @@ class PseudoGaussianTest(AxisOrShareTest):
         if isinstance(weigher.kurtosis, str) or kind.resamples or not kind.assumes_ellipticity:
             return 1 / factor, 1.0
         return 1 / factor, factor / (1 + weigher.kurtosis)  # the κ given is trusted, right or not
+
+    def _efficacy_on(self, X: Any, sample_weight: Any) -> float:
+        efficacy, (fit,) = super()._efficacy_on(X, sample_weight), self._model.fitted.groups
+        if isinstance(fit.signs, WaldSigns) and sample_weight is None:
+            return fit.information.efficacy  # the plug-in's own, whatever the rows are
+        return efficacy
 
     def _about(
         self,
@@ -306,9 +312,10 @@ class PseudoGaussianTest(AxisOrShareTest):
         advice = (
             "constraint='block' and method='score'" if hypothesis.wald else "constraint='block'"
         )
-        message = (
+        message = Message(
+            "published-test",
             "The published test rejects too often when columns are many, and the better "
-            f"calibrated form does not reject here (p = {better:.2g}). Use {advice}."
+            f"calibrated form does not reject here (p = {better:.2g}). Use {advice}.",
         )
         return remarks + Remarks((message,))
 

@@ -9,19 +9,20 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin, clon
 from sklearn.utils.validation import check_is_fitted
 
 from .._calibration.jackknife import Jackknife
-from .._fitting.rotation import CRITERIA, MAX_ROTATED, Rotation, RotationName
+from .._checks.assumptions import about_assumptions
 from .._input.arguments import NAN_POLICIES, check_flag
 from .._input.groups import one_sample
 from .._input.table import Table
 from .._linalg import Array
+from .._messages import warn
 from .._results.interval import ConfidenceInterval
 from .._results.models import FittedPCA
-from .._results.rotated import FittedRotation
+from .._results.rotated import FittedRotation, unrotated_loadings
 from .._results.rotated_summary import rotated_summary
+from .._rotation.rotation import CRITERIA, MAX_ROTATED, Rotation, RotationName
 from .._storage.formats import State
 from .._storage.models import restore_model, store_model
 from .._storage.rotations import restore_rotation, store_rotation
-from .._wording import Remarks, warn
 from .pca import RankPCA
 from .table_estimator import TableEstimator
 
@@ -155,7 +156,8 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
                 f"The RankPCA keeps {pca.n_components_} components, and at most {MAX_ROTATED} can "
                 "be rotated. Pass one that keeps fewer, such as RankPCA(5) or RankPCA('parallel')."
             )
-        model = FittedRotation.of(_with_jackknife(pca, table, clusters, sample_weight), rotation)
+        unrotated = _with_jackknife(pca, table, clusters, sample_weight)
+        model = FittedRotation(unrotated, rotation, rotation.solve(unrotated_loadings(unrotated)))
 
         self._model = model
         self.estimator_ = pca
@@ -164,7 +166,7 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         self.explained_variance_ratio_ = model.shares
         self.n_components_ = pca.n_components_
         self.n_iter_ = pca.n_iter_
-        warn(model.about_convergence())
+        warn(*model.about_convergence())
         return self
 
     def _read_rotation(self) -> Rotation:
@@ -293,7 +295,6 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         if "model" in stored:
             pca = self.estimator_
             model = restore_model(stored["model"], pca._fit_options, pca._calibration_options)
-            assert isinstance(model, FittedPCA)
             self._model = restore_rotation(stored["rotation"], model)
 
 
@@ -307,12 +308,11 @@ def _with_jackknife(pca: RankPCA, table: Table, clusters: Any, sample_weight: An
     model = pca._model
     # The attributes of the PCA share their arrays with its model, and users flip an axis there.
     model = replace(model, projection=replace(model.projection, components=pca.components_.copy()))
-    if model.calibration.uses_refits:
+    if model.jackknife is not None:
         return model
     # A PCA that needs no refits has let go of its rows, so the same fit is made once more.
     grouped = one_sample(table, clusters, pca.nan_policy, sample_weight)
-    fitted = pca._fit_model(grouped).fitted
-    jackknife = Jackknife(fitted, model.calibration.options, Jackknife.deal(fitted, grouped))
-    assumptions = model.about_assumptions(jackknife, energy=None, df=1, has_sandwich=False)
-    unsaid = tuple(text for text in assumptions.warnings if text not in model.remarks.warnings)
-    return replace(model, calibration=jackknife, interval_remarks=Remarks(unsaid))
+    again = pca._fit_model(grouped).calibration
+    jackknife = Jackknife(again.fitted, again.options, Jackknife.deal(again.fitted, grouped))
+    unsaid = about_assumptions(jackknife).without(model.remarks)
+    return replace(model, jackknife=jackknife, interval_remarks=unsaid)

@@ -9,25 +9,25 @@ import numpy as np
 from .._calibration.asymptotic import Asymptotic, Sandwich
 from .._calibration.base import CalibrationOptions
 from .._calibration.bootstrap import Bootstrap
-from .._calibration.choice import Kind, choose, read_options
+from .._calibration.by_name import Kind, choose, read_options
 from .._calibration.folds import MOST_FOLDS, Folds, consecutive_blocks, n_blocks
 from .._calibration.power_curve import no_power_curve
-from .._fitting.choice import FittedTable
-from .._fitting.coordinates import WorkingCoordinates
-from .._fitting.elliptical import EllipticalFit
-from .._fitting.options import FitOptions
-from .._fitting.rows import Rows
-from .._fitting.setting import Setting
-from .._fitting.shape import FittedShape
-from .._fitting.shape_existence import MAX_SCALE_RATIO
-from .._fitting.solver import CONVERGED
-from .._fitting.spectrum import Correlation, Spectrum
+from .._elliptical.shape import FittedShape
+from .._elliptical.solver import CONVERGED
+from .._elliptical.spectrum import Correlation, Spectrum
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.elliptical_theory import Evidence, PowerModel, Statistics
 from .._input.arguments import check_shape
 from .._input.columns import Columns
 from .._input.table import is_frame
 from .._linalg import Array, squared_norms, svd
+from .._rows.coordinates import Coordinates
+from .._rows.rows import Rows
+from .._rows.working_rows import MAX_SCALE_RATIO
+from .._scatter.column_space import ColumnSpace
+from .._scatter.fit import Fit, FittedTable
+from .._scatter.options import FitOptions
+from .._scatter.signed_rank import SignedRank
 from ..laws import Law
 from .base import BaseTest
 from .grouped import GroupedTest
@@ -45,7 +45,7 @@ class Plan:
     factor: Array  # (k, k), which turns spherical rows into the test's
 
     @classmethod
-    def of(cls, test: Any, shape: Any) -> "Plan":
+    def for_test(cls, test: Any, shape: Any) -> "Plan":
         """Check the test's arguments against a shape, or against its diagonal."""
         if not isinstance(test, BaseTest) or isinstance(test, GroupedTest):
             raise TypeError(
@@ -68,9 +68,9 @@ class Plan:
         axes, roots, _ = svd(factor[None])
         spectrum = (Correlation if fit_options.standardize else Spectrum)(roots**2, axes)
         columns = Columns(list(shape.columns) if is_frame(shape) else range(len(factor)))
-        setting = Setting(columns, len(factor), fit_options.standardize)
-        hypothesis = test._hypothesis(setting, params)
-        kind = choose(options.kinds, setting, False, lambda kind: kind.check(hypothesis))
+        space = ColumnSpace(columns, len(factor), fit_options.standardize)
+        hypothesis = test._hypothesis(space, params)
+        kind = choose(options.kinds, space, False, lambda kind: kind.check(hypothesis))
         options = replace(options, n_jobs=1, verbose=0)
         return cls(hypothesis, fit_options, kind, options, spectrum, factor)
 
@@ -100,9 +100,9 @@ class Plan:
         return replace(self, factor=null.factor[0])
 
     @property
-    def coordinates(self) -> WorkingCoordinates:
+    def coordinates(self) -> Coordinates:
         """The coordinates in which the samples are spherical."""
-        return WorkingCoordinates.of_factor(
+        return Coordinates.spherical_under(
             np.zeros(len(self.factor)), self.factor, np.linalg.inv(self.factor)
         )
 
@@ -134,8 +134,7 @@ class Plan:
     def _fit(self, rows: Rows) -> FittedTable:
         options = self.fit_options
         signs = options.make_signs(options.nuisance(rows, self.coordinates))
-        fit = EllipticalFit(signs, options.nuisance, options.standardize)
-        return FittedTable([fit], self.hypothesis.setting, options)
+        return FittedTable([Fit.from_signs(SignedRank(options), signs)], self.hypothesis.space)
 
     def _jackknife(self, rows: Rows) -> tuple[float, float]:
         """Return one sample's statistic and p-value. Its rows are in random order already."""

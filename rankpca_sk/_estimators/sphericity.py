@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from .._fitting.options import Params
-from .._fitting.setting import Setting
 from .._hypotheses.sphericity import Sphericity
 from .._input.arguments import CalibrationName, NanPolicy, RandomState, ScatterName
+from .._scatter.column_space import ColumnSpace
+from .._scatter.options import Params
 from ..scores import _ScoreLike
 from .base import BaseTest
 
@@ -141,5 +141,5 @@ class RankSphericityTest(BaseTest):
             verbose=verbose,
         )
 
-    def _hypothesis(self, setting: Setting, params: Params) -> Sphericity:
-        return Sphericity.of(setting, params["n_components"])
+    def _hypothesis(self, space: ColumnSpace, params: Params) -> Sphericity:
+        return Sphericity.from_arguments(space, params["n_components"])

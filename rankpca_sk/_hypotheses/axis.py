@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.fit import Fit
-from .._fitting.refits import Refits
-from .._fitting.setting import Setting
-from .._fitting.spectrum import Correlation
+from .._elliptical.spectrum import Correlation
 from .._input.arguments import check_flag, check_option
 from .._input.directions import describe_direction, is_pca, read_directions
 from .._linalg import Array
+from .._messages import Message
+from .._scatter.column_space import ColumnSpace
+from .._scatter.fit import Fit
+from .._scatter.refits import Refits
 from .._wording import count, join, principal_axes
 from .axis_power import AxisPower
 from .axis_residuals import (
@@ -43,9 +44,9 @@ class Axis(Directions, Hypothesis):
     can_be_high_dimensional = True
 
     @classmethod
-    def of(
+    def from_arguments(
         cls,
-        setting: Setting,
+        space: ColumnSpace,
         direction: Any,
         component: object,
         constraint: object,
@@ -53,44 +54,44 @@ class Axis(Directions, Hypothesis):
         wald: bool = False,
     ) -> "Axis":
         """Check the user's arguments."""
-        j = setting.component(component)
-        given = read_directions(direction, setting.columns, j)
-        opposite = not setting.standardize
+        j = space.component(component)
+        given = read_directions(direction, space.columns, j)
+        opposite = not space.standardize
         if is_pca(direction) and getattr(direction, "standardize", None) == opposite:
             raise ValueError(
                 f"The PCA in direction has standardize={opposite} and this test has "
-                f"standardize={setting.standardize}, so their axes differ. Set both alike."
+                f"standardize={space.standardize}, so their axes differ. Set both alike."
             )
         r = len(given)
-        if r >= setting.k or j + r > setting.k:
+        if r >= space.k or j + r > space.k:
             raise ValueError(
-                f"direction has {r} rows, which must span some but not all of the {setting.k} "
+                f"direction has {r} rows, which must span some but not all of the {space.k} "
                 f"axes, starting at component={j}. Give fewer rows or an earlier component."
             )
         if constraint is PUBLISHED:
             # The paper has only one plain direction. For more, its way rejects far too often.
-            constraint = "gram-schmidt" if r == 1 and not setting.standardize else "block"
+            constraint = "gram-schmidt" if r == 1 and not space.standardize else "block"
         way = check_option("constraint", constraint, ("block", "gram-schmidt"))
-        if setting.standardize and way != "block":
+        if space.standardize and way != "block":
             raise ValueError(
                 "standardize=True gives a Wald test, which has no constraint='gram-schmidt'. "
                 "Leave constraint at its default."
             )
-        check_axes_can_turn(setting)
+        check_axes_can_turn(space)
         directions = given.T if r == 1 else np.linalg.qr(given.T)[0]
-        if setting.basis is not None:
-            directions = np.linalg.qr(setting.basis @ (setting.basis.T @ directions))[0]
+        if space.basis is not None:
+            directions = np.linalg.qr(space.basis @ (space.basis.T @ directions))[0]
         n_reference = getattr(direction, "n_samples_", None) if is_pca(direction) else None
         ordered = check_flag("check_order", check_order)
-        return cls(setting, directions[None], j, way, ordered, wald, n_reference, given=given)
+        return cls(space, directions[None], j, way, ordered, wald, n_reference, given=given)
 
     @property
     def topic(self) -> str:  # type: ignore[override]
         return "a principal axis" if self.r == 1 else "a principal subspace"
 
     def sentences(self) -> tuple[str, str]:
-        axes = principal_axes(self.component, self.r) + self.setting.matrix
-        words = [describe_direction(row, self.setting.columns) for row in self.as_given[:3]]
+        axes = principal_axes(self.component, self.r) + self.space.matrix
+        words = [describe_direction(row, self.space.columns) for row in self.as_given[:3]]
         if self.r == 1:
             return f"The {axes} is {words[0]}.", f"The {axes} is some other direction."
         listed = join(f"({w})" for w in words) if self.r <= 3 else f"the {self.r} given directions"
@@ -99,7 +100,7 @@ class Axis(Directions, Hypothesis):
     @property
     def statistics(self) -> AxisStatistics:
         return AxisStatistics(
-            self.setting,
+            self.space,
             self.directions,
             self.component,
             self.constraint,
@@ -113,14 +114,14 @@ class Axis(Directions, Hypothesis):
         return AxisPower(self.statistics)
 
     def check_data(self) -> None:
-        setting = self.setting
-        if setting.basis is None:
+        space = self.space
+        if space.basis is None:
             return
-        outside = largest_angle(setting.basis[None], np.linalg.qr(self.as_given.T)[0][None])[0]
+        outside = largest_angle(space.basis[None], np.linalg.qr(self.as_given.T)[0][None])[0]
         if outside > _WITHIN_SPAN:
             raise ValueError(
                 f"direction is {outside:.1f}° outside the span of the data, so it cannot be an "
-                f"axis: {setting.restriction}. Give a direction that follows suit, or drop such "
+                f"axis: {space.restriction}. Give a direction that follows suit, or drop such "
                 "columns."
             )
 
@@ -128,13 +129,13 @@ class Axis(Directions, Hypothesis):
 
     def residual(self, groups: Sequence[Refits]) -> Array:
         (refits,), directions = groups, self.directions[0]
-        if not self.setting.span_is_fixed:
+        if not self.space.span_is_fixed:
             return plain_residual(refits, directions)
         return whitened_residual(refits, constrained_full_fit(refits, directions), self.r)
 
     def order(self, groups: Sequence[Refits]) -> Order:
         (refits,), directions = groups, self.directions[0]
-        if self.setting.high_dimensional:
+        if self.space.high_dimensional:
             order = debiased_order(refits, directions, self.component)
         else:
             block = constrained_full_fit(refits, directions)
@@ -149,7 +150,7 @@ class Axis(Directions, Hypothesis):
         (refits,), r = groups, self.r
         spectrum = refits.full()
         block = constrained_full_fit(refits, spectrum.axes[0, :, self.places])
-        elliptical = float(r * (self.setting.k - r))
+        elliptical = float(r * (self.space.k - r))
         if isinstance(spectrum, Correlation):
             white = spectrum.axes @ block.basis / np.sqrt(block.values * spectrum.values.sum())
             elliptical = sum(
@@ -170,7 +171,7 @@ class Axis(Directions, Hypothesis):
     def notes(self, groups: Sequence[Fit], statistic: Statistic) -> Iterator[str]:
         assert statistic.place is not None
         if (place := int(statistic.place.item(0))) != self.component:
-            axes = principal_axes(place, self.r) + self.setting.matrix
+            axes = principal_axes(place, self.r) + self.space.matrix
             yield (
                 f"By its variance, what you gave takes the place of the {axes} "
                 f"(component={place}), not component={self.component}."
@@ -178,12 +179,12 @@ class Axis(Directions, Hypothesis):
 
     def cautions(
         self, groups: Sequence[Fit], statistic: Statistic | None, alpha: float
-    ) -> Iterator[str]:
+    ) -> Iterator[Message]:
         if self.n_reference is None:
             return
         (fit,), worth = groups, 1.0
         if fit.signs is not None:  # under heavy tails, a PCA's rows are worth fewer of ours
-            worth = max(1.0, fit.efficacy * (1 + float(fit.signs.kurtosis[0])))
+            worth = max(1.0, fit.information.efficacy * (1 + float(fit.signs.kurtosis[0])))
         inflation = 1 + worth * fit.n_with_sign / max(self.n_reference, 1)
         if inflated_level(inflation, self.df()) <= TOLERABLE_LEVELS[1]:
             return
@@ -192,15 +193,15 @@ class Axis(Directions, Hypothesis):
             f"to count as known beside these {fit.n_with_sign:,}, so this test rejects too often. "
             "To compare two samples, use RankCommonAxisTest."
         )
-        if self.n_reference == fit.n_rows:
+        if self.n_reference == fit.rows.n:
             message = f"If the PCA was fitted on these very rows, the test is circular. {message}"
-        yield message
+        yield Message("estimated-direction", message)
 
 
-def check_axes_can_turn(setting: Setting) -> None:
+def check_axes_can_turn(space: ColumnSpace) -> None:
     """Refuse two standardized columns."""
-    n_varying = len(setting.columns) if setting.basis is None else setting.basis.shape[1]
-    if setting.standardize and n_varying == 2:
+    n_varying = len(space.columns) if space.basis is None else space.basis.shape[1]
+    if space.standardize and n_varying == 2:
         raise ValueError(
             "Two standardized columns always have the axes (1, 1) and (1, -1), so there "
             "is nothing to test. Add a column, or set standardize=False."

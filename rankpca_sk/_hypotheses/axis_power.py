@@ -38,7 +38,7 @@ class AxisPower(PowerModel):
             return power
         for marked in crossings(block.values, r, test.component):
             level = alpha / ORDER_WEIGHT * int(n_orders(marked)[0])
-            if test.setting.standardize:  # the parts can overlap, so this is a close lower bound
+            if test.space.standardize:  # the parts can overlap, so this is a close lower bound
                 order = correlation_order(spectrum, block, marked, effective_n)
                 power = np.maximum(power, power_of(order, level))
             else:  # the parts are independent
@@ -54,7 +54,7 @@ class AxisPower(PowerModel):
         Near the null it equals the noncentrality. At wide angles that overstates it.
         """
         test = self.test
-        if test.setting.standardize:
+        if test.space.standardize:
             return likelihood_ratio(truth.spectrum, test.directions, truth.effective_n)
         if test.wald:
             return Statistic(self.noncentrality([truth]), ChiSquare(test.df()))

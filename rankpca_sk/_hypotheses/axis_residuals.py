@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._fitting.refits import Refits
 from .._linalg import Array, transpose
+from .._scatter.refits import Refits
 from .base import Crossing, Order
 from .constrained import Constrained, block_diagonal, crossings, n_orders, place_of
 from .equal_values import block_df, equal_values_residual

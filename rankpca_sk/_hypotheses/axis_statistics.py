@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._fitting.chunking import row_chunks
-from .._fitting.spectrum import Correlation, Spectrum
-from .._fitting.weighted_signs import WeightedSigns
+from .._elliptical.spectrum import Correlation, Spectrum
+from .._elliptical.weighted_signs import WeightedSigns
 from .._linalg import Array, align, complete_basis, diagonal, inverse_form, transpose
+from .._rows.chunking import row_chunks
 from .constrained import Constrained, block_diagonal, crossings, gram_schmidt, n_orders, place_of
 from .directions import Directions
 from .elliptical_theory import Statistics, beta_moment
@@ -35,7 +35,7 @@ class AxisStatistics(Directions, Statistics):
         return not self.wald
 
     def check_size(self, sandwich: bool) -> None:
-        if (sandwich or self.setting.standardize) and self.df() > MAX_DF:
+        if (sandwich or self.space.standardize) and self.df() > MAX_DF:
             option = "calibration='sandwich'" if sandwich else "standardize=True"
             raise ValueError(
                 f"With {option} the test may have up to {MAX_DF:,} degrees of freedom, and this "
@@ -43,22 +43,22 @@ class AxisStatistics(Directions, Statistics):
             )
 
     def check_data(self) -> None:
-        setting = self.setting
-        if setting.basis is None or not setting.standardize:
+        space = self.space
+        if space.basis is None or not space.standardize:
             return
         # The hypothesis can restrict the correlation matrix in more ways than it can vary.
-        p, k = setting.basis.shape[1], setting.k
+        p, k = space.basis.shape[1], space.k
         if p - k > 1 and (self.r > 1 or p >= k * (k + 1) // 2):
             raise ValueError(
                 f"With standardize=True this hypothesis has no valid elliptical test, as "
-                f"{setting.restriction} in {p - k} ways. Drop dependent columns, or use "
+                f"{space.restriction} in {p - k} ways. Drop dependent columns, or use "
                 "calibration='jackknife'."
             )
 
     def aligned(self, spectrum: Spectrum) -> Array:
         """Return the basis of the directions' span nearest the estimated axes, in those."""
         return align(
-            transpose(spectrum.axes) @ self.directions, np.eye(self.setting.k)[:, self.places]
+            transpose(spectrum.axes) @ self.directions, np.eye(self.space.k)[:, self.places]
         )
 
     def block(self, spectrum: Spectrum) -> Constrained:
@@ -108,7 +108,7 @@ class AxisStatistics(Directions, Statistics):
         def order_check() -> Array:
             pvalue = np.ones(len(block.values))
             for marked in crossings(block.values, self.r, self.component):
-                if self.setting.standardize:
+                if self.space.standardize:
                     equal = correlation_order(signs.correlation, block, marked, signs.effective_n)
                 else:  # the direction's own scores stay out, so that the two parts do not overlap
                     equal = equal_values(
@@ -122,7 +122,7 @@ class AxisStatistics(Directions, Statistics):
         return replace(statistic, order_check=check, place=place_of(block.values, self.r))
 
     def estimate(self, groups: Sequence[WeightedSigns], sandwich: bool) -> Array:
-        return self.facing(groups[0].tested(self.setting.standardize).axes[0, :, self.places].T)
+        return self.facing(groups[0].tested(self.space.standardize).axes[0, :, self.places].T)
 
     def constrain(self, spectrum: Spectrum) -> Spectrum:
         null = self.null(spectrum, self.block(spectrum))
@@ -130,7 +130,7 @@ class AxisStatistics(Directions, Statistics):
 
     def wald_statistic(self, spectrum: Spectrum, precision: Array) -> Array:
         """Return Wald's statistic (1.1), (1.2), for an estimate worth this many ideal rows."""
-        if self.setting.standardize:
+        if self.space.standardize:
             return np.asarray(precision * wald_form(spectrum, self.directions)[0])
         terms = spectrum.separation(self.places) * self.aligned(spectrum)
         terms[:, self.places] = 0.0

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
-from .._fitting.fit import Fit
-from .._fitting.refits import Refits
-from .._fitting.setting import Setting
 from .._linalg import Array
+from .._messages import Message
+from .._scatter.column_space import ColumnSpace
+from .._scatter.fit import Fit
+from .._scatter.refits import Refits
 from .elliptical_theory import PowerModel, Statistics
 from .limits import Statistic
 
@@ -39,7 +40,7 @@ class Hypothesis(ABC):
     standardized. Everything else is optional.
     """
 
-    setting: Setting
+    space: ColumnSpace
     # None tests a vector by its length. "greater", "less" or "two-sided" tests one signed number.
     alternative: str | None = field(default=None, kw_only=True)
 
@@ -67,11 +68,11 @@ class Hypothesis(ABC):
         """What a result's power and noncentrality need."""
         return None
 
-    def check_setting(self) -> None:
+    def check_space(self) -> None:
         """Raise if no calibration could test the hypothesis with this kind of fit."""
-        if self.setting.high_dimensional and not self.can_be_high_dimensional:
+        if self.space.high_dimensional and not self.can_be_high_dimensional:
             raise ValueError(
-                f"The test of {self.topic} has no valid form on {self.setting.without_theory}. To "
+                f"The test of {self.topic} has no valid form on {self.space.without_theory}. To "
                 "count components, use RankPCA(n_components='parallel')."
             )
 
@@ -112,6 +113,6 @@ class Hypothesis(ABC):
 
     def cautions(
         self, groups: Sequence[Fit], statistic: Statistic | None, alpha: float
-    ) -> Iterator[str]:
+    ) -> Iterator[Message]:
         """Yield warnings about the hypothesis itself. An interval has no statistic."""
         yield from ()

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._fitting.fit import Fit
-from .._fitting.refits import Refits
-from .._fitting.setting import Setting
 from .._input.arguments import check_flag, check_integer
 from .._linalg import Array, flip_signs
+from .._scatter.column_space import ColumnSpace
+from .._scatter.fit import Fit
+from .._scatter.refits import Refits
 from .._wording import join, name_groups, principal_axes
 from .axis import Axis, check_axes_can_turn, order_details
 from .axis_residuals import constrained_full_fit, whitened_residual
@@ -36,34 +36,34 @@ class CommonAxis(Comparison):
     can_be_high_dimensional = True
 
     @classmethod
-    def of(
+    def from_arguments(
         cls,
-        setting: Setting,
+        space: ColumnSpace,
         component: object,
         check_order: object,
         n_components: object,
         combine: object,
     ) -> "CommonAxis":
         """Check the user's arguments."""
-        check_axes_can_turn(setting)
-        j, r = setting.component(component), check_integer("n_components", n_components, 1)
-        if r > 1 and (r >= setting.k or j + r > setting.k):
+        check_axes_can_turn(space)
+        j, r = space.component(component), check_integer("n_components", n_components, 1)
+        if r > 1 and (r >= space.k or j + r > space.k):
             raise ValueError(
-                f"n_components={r} must span some but not all of the {setting.k} axes, starting "
+                f"n_components={r} must span some but not all of the {space.k} axes, starting "
                 f"at component={j}. Give fewer components or an earlier start."
             )
         ordered = check_flag("check_order", check_order)
-        return cls(setting, j, ordered, r, always_joint=is_always_joint(combine))
+        return cls(space, j, ordered, r, always_joint=is_always_joint(combine))
 
     @property
     def topic(self) -> str:  # type: ignore[override]
         return "a common principal axis" if self.r == 1 else "a common principal subspace"
 
     def sentences(self) -> tuple[str, str]:
-        axes = principal_axes(self.component, self.r) + self.setting.matrix
+        axes = principal_axes(self.component, self.r) + self.space.matrix
         subject = f"The {axes}" if self.r == 1 else f"The span of the {axes}"
         return (
-            f"{subject} is the same in the groups {join(self.setting.groups)}.",
+            f"{subject} is the same in the groups {join(self.space.groups)}.",
             f"{subject} differs between some of these groups.",
         )
 
@@ -74,7 +74,7 @@ class CommonAxis(Comparison):
 
     @property
     def _theory(self) -> CommonAxisStatistics:
-        return CommonAxisStatistics(self.setting, self.places, self.df(), self.check_order)
+        return CommonAxisStatistics(self.space, self.places, self.df(), self.check_order)
 
     @property
     def statistics(self) -> CommonAxisStatistics | None:
@@ -89,8 +89,8 @@ class CommonAxis(Comparison):
     @property
     def can_pool(self) -> bool:
         """Whether the groups are held against pooled axes, and not against each other."""
-        is_affordable = self.r == 1 or self.r * (self.setting.k - self.r) <= _MOST_TURNS
-        return self.setting.span_is_fixed and is_affordable
+        is_affordable = self.r == 1 or self.r * (self.space.k - self.r) <= _MOST_TURNS
+        return self.space.span_is_fixed and is_affordable
 
     @property
     def groups_vary_alike(self) -> bool:
@@ -100,7 +100,7 @@ class CommonAxis(Comparison):
         """Return the hypothesis that one group has the directions that all fit best."""
         evidence = [Evidence(refits.full(), np.array([refits.effective_n])) for refits in groups]
         directions = pooled_axes(evidence, self.places)
-        return Axis(self.setting, directions, self.component, check_order=self.check_order)
+        return Axis(self.space, directions, self.component, check_order=self.check_order)
 
     def residual(self, groups: Sequence[Refits]) -> Array:
         if not self.can_pool:
@@ -116,7 +116,7 @@ class CommonAxis(Comparison):
         return float(refits.n_rows * refits.variance(estimates).sum())
 
     def df(self) -> int:
-        return (len(self.setting.groups) - 1) * self.r * (self.setting.n_eigenvalues - self.r)
+        return (len(self.space.groups) - 1) * self.r * (self.space.n_eigenvalues - self.r)
 
     def order(self, groups: Sequence[Refits]) -> Order:
         if not self.can_pool:  # each group's axes were taken from their places
@@ -149,7 +149,7 @@ class CommonAxis(Comparison):
     # What a result says.
 
     def boundaries(self) -> list[int]:
-        return edges(self.places, self.setting.k)
+        return edges(self.places, self.space.k)
 
     def details(self, axes: Callable[[slice], list[Array]], statistic: Statistic) -> Lazy:
         return {
@@ -165,7 +165,7 @@ class CommonAxis(Comparison):
         pooled = "direction" if self.r == 1 else "subspace"
         places = statistic.place.ravel()
         for place in np.unique(places[places != self.component]).tolist():
-            names = [self.setting.groups[g] for g in np.flatnonzero(places == place)]
+            names = [self.space.groups[g] for g in np.flatnonzero(places == place)]
             yield (
                 f"In {name_groups(names)}, the pooled {pooled} takes the place of the "
                 f"{principal_axes(place, self.r)} (component={place})."

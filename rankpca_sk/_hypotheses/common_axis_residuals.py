@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._fitting.refits import Refits
 from .._linalg import Array, align
+from .._scatter.refits import Refits
 from .axis_residuals import constrained_full_fit, whitened_residual
 from .pooled_axes import leading_span, turning_slopes
 

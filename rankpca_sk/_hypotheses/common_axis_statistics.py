@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._fitting.fit import Fit
-from .._fitting.spectrum import Spectrum
-from .._fitting.weighted_signs import WeightedSigns
+from .._elliptical.spectrum import Spectrum
+from .._elliptical.weighted_signs import WeightedSigns
 from .._linalg import Array, flip_signs
+from .._scatter.fit import Fit
 from .axis_power import AxisPower
 from .axis_statistics import AxisStatistics, axis_energy
 from .elliptical_theory import Evidence, PowerModel, Statistics
@@ -30,7 +30,7 @@ class CommonAxisStatistics(Statistics):
         """Return one group's statistics for the pooled direction."""
         direction = pooled_axes(groups, self.places)
         return AxisStatistics(
-            self.setting, direction, self.places.start, check_order=self.check_order
+            self.space, direction, self.places.start, check_order=self.check_order
         )
 
     def _pooled(self, groups: Sequence[WeightedSigns]) -> AxisStatistics:
@@ -75,7 +75,7 @@ class CommonAxisPower(PowerModel):
         axis = self.test.pooled(
             [Evidence(fit.spectrum, np.array([fit.effective_n])) for fit in fits]
         )
-        return float(sum(axis.wald_statistic(*Evidence.of(fit))[0] for fit in fits))
+        return float(sum(axis.wald_statistic(*Evidence.from_fit(fit))[0] for fit in fits))
 
     def power_at(self, effect: float, groups: Sequence[Evidence], alpha: float) -> Array:
         places, sharpness = self.test.places, []

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from .._fitting.fit import Fit
-from .._fitting.refits import Refits
-from .._fitting.setting import Setting
-from .._fitting.spectrum import Spectrum
-from .._fitting.weighted_signs import WeightedSigns
+from .._elliptical.spectrum import Spectrum
+from .._elliptical.weighted_signs import WeightedSigns
 from .._input.arguments import check_flag
 from .._linalg import Array
+from .._messages import Message
+from .._scatter.column_space import ColumnSpace
+from .._scatter.fit import Fit
+from .._scatter.refits import Refits
 from .._wording import join, leading_axes
 from .comparison import Comparison, is_always_joint
 from .corrected_log_odds import corrected_log_odds
@@ -34,25 +35,25 @@ class CommonShare(Comparison):
     can_be_high_dimensional = True
 
     @classmethod
-    def of(
-        cls, setting: Setting, n_components: object, bias_correction: object, combine: object
+    def from_arguments(
+        cls, space: ColumnSpace, n_components: object, bias_correction: object, combine: object
     ) -> "CommonShare":
         """Check the user's arguments."""
-        q = check_leading(setting, n_components)
+        q = check_leading(space, n_components)
         corrected = check_flag("bias_correction", bias_correction)
-        return cls(setting, q, corrected, always_joint=is_always_joint(combine))
+        return cls(space, q, corrected, always_joint=is_always_joint(combine))
 
     def sentences(self) -> tuple[str, str]:
-        axes = leading_axes(self.q) + self.setting.matrix
+        axes = leading_axes(self.q) + self.space.matrix
         share = f"The proportion of variance explained by the {axes}"
         return (
-            f"{share} is the same in the groups {join(self.setting.groups)}.",
+            f"{share} is the same in the groups {join(self.space.groups)}.",
             f"{share} differs between some of these groups.",
         )
 
     @property
     def statistics(self) -> "CommonShareStatistics":
-        return CommonShareStatistics(self.setting, self.q, self.bias_correction)
+        return CommonShareStatistics(self.space, self.q, self.bias_correction)
 
     @property
     def power_model(self) -> "CommonSharePower":
@@ -71,10 +72,10 @@ class CommonShare(Comparison):
         return float(refits.n_rows * refits.variance(self._log_odds([refits])).sum())
 
     def df(self) -> float:
-        return len(self.setting.groups) - 1
+        return len(self.space.groups) - 1
 
     def estimate(self, groups: Sequence[Refits]) -> Array:
-        return np.asarray(expit(self._log_odds(groups)[0]).clip(self.setting.least_share(self.q)))
+        return np.asarray(expit(self._log_odds(groups)[0]).clip(self.space.least_share(self.q)))
 
     def design_effect(self, groups: Sequence[Refits]) -> float:
         # Through the residual, so that clusters which several groups share count rightly.
@@ -93,7 +94,7 @@ class CommonShare(Comparison):
 
     def cautions(
         self, groups: Sequence[Fit], statistic: Statistic | None, alpha: float
-    ) -> Iterator[str]:
+    ) -> Iterator[Message]:
         # The bias that a tie leaves differs between groups of different sizes.
         if statistic is None or 1e-6 < statistic.pvalue[0] <= alpha:
             yield from warn_of_split_tie(groups, self.q)
@@ -112,7 +113,7 @@ class CommonShareStatistics(Statistics):
         """Return the logits of the one-step shapes, and their errors, each (batch, n_groups)."""
         pairs = []
         for signs in groups:
-            shape = signs.estimate(self.setting.standardize)
+            shape = signs.estimate(self.space.standardize)
             pairs.append(corrected_log_odds(shape, self.q, signs.effective_n, self.bias_correction))
         odds, errors = np.stack(pairs, axis=-1)
         return odds, errors
@@ -126,16 +127,16 @@ class CommonShareStatistics(Statistics):
 
     def estimate(self, groups: Sequence[WeightedSigns], sandwich: bool) -> Array:
         shares = expit(self._log_odds(groups)[0][0])
-        return np.asarray(shares.clip(self.setting.least_share(self.q)))
+        return np.asarray(shares.clip(self.space.least_share(self.q)))
 
     def null_spectra(self, groups: Sequence[WeightedSigns]) -> list[Spectrum]:
         odds, errors = self._log_odds(groups)
         pooled = float(expit(np.average(odds[0], weights=errors[0] ** -2.0)))
-        pooled = max(pooled, self.setting.least_share(self.q) + 1e-6)
-        return ShareStatistics(self.setting, self.q, pooled).null_spectra(groups)
+        pooled = max(pooled, self.space.least_share(self.q) + 1e-6)
+        return ShareStatistics(self.space, self.q, pooled).null_spectra(groups)
 
     def energy(self, squared_signs: Array, spectrum: Spectrum) -> tuple[Array, Array | float]:
-        return ShareStatistics(self.setting, self.q, 0.5).energy(squared_signs, spectrum)
+        return ShareStatistics(self.space, self.q, 0.5).energy(squared_signs, spectrum)
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
-from .._fitting.refits import Refits
-from .._fitting.some_groups import setting_among
 from .._input.arguments import check_option
+from .._scatter.refits import Refits
 from .base import Hypothesis
 from .holm import Adjusted, Pair
 from .limits import Statistic
@@ -26,20 +25,20 @@ class Comparison(Hypothesis):
     @property
     def groups_vary_alike(self) -> bool:
         """Whether groups of independent rows add about equally to the variance of the residual."""
-        return not self.setting.high_dimensional
+        return not self.space.high_dimensional
 
     @property
     def goes_by_pairs(self) -> bool:
         """Whether the p-value is the least of the pairs', so that no group can drown the rest."""
-        return len(self.setting.groups) > 2 and not (self.groups_vary_alike or self.always_joint)
+        return len(self.space.groups) > 2 and not (self.groups_vary_alike or self.always_joint)
 
     def pairs(self) -> list[Pair]:
         """Return the numbers of every two groups."""
-        return list(combinations(range(len(self.setting.groups)), 2))
+        return list(combinations(range(len(self.space.groups)), 2))
 
     def among(self, groups: Sequence[int]) -> "Comparison":
         """Return the same claim about the groups with these numbers."""
-        return replace(self, setting=setting_among(self.setting, groups))
+        return replace(self, space=self.space.among(groups))
 
     def note_holm(self, statistic: Statistic) -> Iterator[str]:
         """Say how a p-value was corrected for the number of pairs, if it was."""
@@ -49,7 +48,7 @@ class Comparison(Hypothesis):
         if not self.goes_by_pairs:
             yield f"The p-value and the critical value have {correction}."
             return
-        first, second = (self.setting.groups[g] for g in statistic.pair)
+        first, second = (self.space.groups[g] for g in statistic.pair)
         yield (
             "The groups were compared in pairs, so that a noisy one cannot hide a difference. The "
             f"p-value is the smallest, that of {first} and {second}, with {correction}. "

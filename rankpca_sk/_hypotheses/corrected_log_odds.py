@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._fitting.spectrum import Correlation, Spectrum
+from .._elliptical.spectrum import Correlation, Spectrum
 from .._linalg import Array
 from .log_odds import (
     completed,

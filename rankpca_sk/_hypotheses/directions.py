@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._fitting.setting import Setting
 from .._linalg import Array, transpose
+from .._scatter.column_space import ColumnSpace
 
 
 @dataclass(frozen=True)
 class Directions:
     """What an axis hypothesis and its statistics both start from."""
 
-    setting: Setting
+    space: ColumnSpace
     directions: Array  # (batch or 1, p, r), orthonormal and within the span of the data
     component: int
     given: Array | None = field(default=None, kw_only=True)  # (r, p), the user's, at unit length
@@ -34,11 +34,11 @@ class Directions:
 
     def df(self) -> int:
         """Return in how many ways their span can turn."""
-        return self.r * (self.setting.n_eigenvalues - self.r)
+        return self.r * (self.space.n_eigenvalues - self.r)
 
     def boundaries(self) -> list[int]:
         """Return each j for which eigenvalues j and j + 1 must differ."""
-        return edges(self.places, self.setting.k)
+        return edges(self.places, self.space.k)
 
     def facing(self, axes: Array) -> Array:
         """Give estimated axes (r, p) the signs of the directions, and drop r if it is 1."""

@@ -7,11 +7,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._fitting.fit import Fit
-from .._fitting.setting import Setting
-from .._fitting.spectrum import Spectrum
-from .._fitting.weighted_signs import WeightedSigns
+from .._elliptical.spectrum import Spectrum
+from .._elliptical.weighted_signs import WeightedSigns
 from .._linalg import Array
+from .._scatter.column_space import ColumnSpace
+from .._scatter.fit import Fit
 from .limits import Statistic
 
 # From the rows' squared signs (batch, k, n), each row's squared term in a statistic, scaled to
@@ -26,7 +26,7 @@ class Evidence(NamedTuple):
     effective_n: Array  # (batch,)
 
     @classmethod
-    def of(cls, fit: Fit) -> "Evidence":
+    def from_fit(cls, fit: Fit) -> "Evidence":
         """Return the evidence for the estimate that is tested."""
         return cls(fit.tested, np.array([fit.effective_n]))
 
@@ -35,7 +35,7 @@ class Evidence(NamedTuple):
 class Statistics(ABC):
     """A hypothesis' statistics, for a batch of samples in each group."""
 
-    setting: Setting
+    space: ColumnSpace
 
     is_wald: ClassVar[bool] = False  # the plain statistic reads the estimate, and not the signs
     has_standardized: ClassVar[bool] = True
@@ -59,7 +59,7 @@ class Statistics(ABC):
 
     def evaluate(self, groups: Sequence[WeightedSigns], sandwich: bool = False) -> Statistic:
         """Return whichever of the three statistics applies."""
-        if self.setting.standardize:
+        if self.space.standardize:
             return self.standardized(groups)
         return self.sandwich(groups) if sandwich else self.plain(groups)
 
@@ -106,7 +106,7 @@ class PowerModel(ABC):
 
     def estimated_noncentrality(self, fits: Sequence[Fit]) -> float:
         """Return the noncentrality at the fitted shapes."""
-        return float(self.noncentrality([Evidence.of(fit) for fit in fits])[0])
+        return float(self.noncentrality([Evidence.from_fit(fit) for fit in fits])[0])
 
     def power(self, truth: Evidence, alpha: float, inflation: float = 1.0) -> Array:
         """Return the power at one sample's true shape. A test of groups has no such function."""

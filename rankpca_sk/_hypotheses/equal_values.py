@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._fitting.spectrum import Correlation, Spectrum
+from .._elliptical.spectrum import Correlation, Spectrum
 from .._linalg import Array, diagonal, transpose
 from .limits import ChiSquare, Statistic
 

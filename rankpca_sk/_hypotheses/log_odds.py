@@ -8,9 +8,9 @@ gap kept at least as large as its own noise, so that a tie cannot make it explod
 import numpy as np
 from scipy.special import expit
 
-from .._fitting.refits import Refits
-from .._fitting.spectrum import Correlation, Spectrum
+from .._elliptical.spectrum import Correlation, Spectrum
 from .._linalg import Array, complete_basis
+from .._scatter.refits import Refits
 
 
 def log_odds(values: Array, q: int) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._fitting.spectrum import Spectrum
+from .._elliptical.spectrum import Spectrum
 from .._linalg import Array, align, complete_basis, svd, transpose
 from .elliptical_theory import Evidence
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, logit
 
-from .._fitting.fit import Fit
-from .._fitting.refits import Refits
-from .._fitting.setting import Setting
 from .._input.arguments import check_flag, check_fraction, check_integer, check_option
 from .._linalg import Array
+from .._messages import Message
+from .._scatter.column_space import ColumnSpace
+from .._scatter.fit import Fit
+from .._scatter.refits import Refits
 from .._wording import leading_axes, ordinal
 from .base import Hypothesis, Lazy
 from .limits import CLEAR_GAP, ChiSquare, Signed, Statistic
@@ -26,12 +27,12 @@ _WORDS = {
 }
 
 
-def check_leading(setting: Setting, n_components: object) -> int:
+def check_leading(space: ColumnSpace, n_components: object) -> int:
     """Return ``n_components`` if it leaves at least one axis out."""
     q = check_integer("n_components", n_components, 1)
-    if q >= setting.k:
+    if q >= space.k:
         raise ValueError(
-            f"n_components must be below {setting.k}, the number of axes, since together they "
+            f"n_components must be below {space.k}, the number of axes, since together they "
             f"always explain everything; got {q}."
         )
     return q
@@ -51,9 +52,9 @@ class Share(Hypothesis):
     can_be_high_dimensional = True
 
     @classmethod
-    def of(
+    def from_arguments(
         cls,
-        setting: Setting,
+        space: ColumnSpace,
         n_components: object,
         proportion: object,
         alternative: object,
@@ -61,28 +62,28 @@ class Share(Hypothesis):
         bias_correction: object,
     ) -> "Share":
         """Check the user's arguments."""
-        q, share = check_leading(setting, n_components), check_fraction("proportion", proportion)
-        if share <= setting.least_share(q):
+        q, share = check_leading(space, n_components), check_fraction("proportion", proportion)
+        if share <= space.least_share(q):
             raise ValueError(
-                f"proportion={share} cannot hold: the largest {q} of {setting.n_eigenvalues} "
-                f"eigenvalues always explain at least {q}/{setting.n_eigenvalues} = "
-                f"{setting.least_share(q):.4g}. Choose a larger proportion."
+                f"proportion={share} cannot hold: the largest {q} of {space.n_eigenvalues} "
+                f"eigenvalues always explain at least {q}/{space.n_eigenvalues} = "
+                f"{space.least_share(q):.4g}. Choose a larger proportion."
             )
         way = "none"
         if constraint is not UNCONSTRAINED:
             way = check_option("constraint", constraint, ("rescale", "projection"))
-        if setting.standardize and way == "projection":
+        if space.standardize and way == "projection":
             raise ValueError(
                 "standardize=True gives a Wald test, which has no constraint='projection'. "
                 "Leave constraint at its default."
             )
         side = check_option("alternative", alternative, tuple(_WORDS))
         corrected = check_flag("bias_correction", bias_correction)
-        return cls(setting, q, share, way, corrected, alternative=side)
+        return cls(space, q, share, way, corrected, alternative=side)
 
     def sentences(self) -> tuple[str, str]:
         verb = "explains" if self.q == 1 else "explain"
-        subject = f"The {leading_axes(self.q)}{self.setting.matrix} {verb}"
+        subject = f"The {leading_axes(self.q)}{self.space.matrix} {verb}"
         share = f"{100 * self.proportion:.12g}% of the variance"
         null, other = _WORDS[str(self.alternative)]
         return f"{subject} {null} {share}.", f"{subject} {other} {share}."
@@ -90,7 +91,7 @@ class Share(Hypothesis):
     @property
     def statistics(self) -> ShareStatistics:
         return ShareStatistics(
-            self.setting,
+            self.space,
             self.q,
             self.proportion,
             str(self.alternative),
@@ -111,7 +112,7 @@ class Share(Hypothesis):
 
     def estimate(self, groups: Sequence[Refits]) -> float:
         odds = refitted_log_odds(groups[0], self.q, self.bias_correction)[0]
-        return max(float(expit(odds)), self.setting.least_share(self.q))
+        return max(float(expit(odds)), self.space.least_share(self.q))
 
     def design_effect(self, groups: Sequence[Refits]) -> float:
         (refits,) = groups
@@ -131,7 +132,7 @@ class Share(Hypothesis):
 
     def cautions(
         self, groups: Sequence[Fit], statistic: Statistic | None, alpha: float
-    ) -> Iterator[str]:
+    ) -> Iterator[Message]:
         (fit,) = groups
         if statistic is not None and fit.tested_n is not None:
             corrected = replace(self.statistics, bias_correction=True)
@@ -142,11 +143,12 @@ class Share(Hypothesis):
             if statistic.df is not None and self.bias_correction:  # a t statistic is less its bias
                 z += shift
             if _rejects_by_correction(statistic, z, alpha) and _cut_is_close(fit, self.q):
-                yield (
+                yield Message(
+                    "bias-correction",
                     "The share is significantly small only after its bias correction. With the "
                     f"{ordinal(self.q - 1)} and {ordinal(self.q)} eigenvalues this close, "
                     "correcting the explained variance can overshoot. Trust the rejection only if "
-                    "bias_correction=False gives it too."
+                    "bias_correction=False gives it too.",
                 )
             if not shift + 1 < z < 3 * shift + 4:  # the bias that is left cannot matter
                 return
@@ -162,13 +164,14 @@ def note_close_cut(fits: Sequence[Fit], q: int) -> Iterator[str]:
         )
 
 
-def warn_of_split_tie(fits: Sequence[Fit], q: int) -> Iterator[str]:
+def warn_of_split_tie(fits: Sequence[Fit], q: int) -> Iterator[Message]:
     """Tell when the first q axes end within a long run of equal eigenvalues."""
     if any(fit.tested_n and _splits_a_tie(fit.tested.values[0], q, fit.tested_n) for fit in fits):
-        yield (
+        yield Message(
+            "split-tie",
             f"n_components={q} cuts through eigenvalues that look equal, and the explained "
             "variance then comes out too large, even after the bias correction. Keep only "
-            "components that stand out, as RankPCA(n_components='parallel') counts them."
+            "components that stand out, as RankPCA(n_components='parallel') counts them.",
         )
 
 

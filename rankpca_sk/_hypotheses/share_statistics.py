@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy.special import logit
 
-from .._fitting.spectrum import Correlation, Spectrum
-from .._fitting.weighted_signs import WeightedSigns
+from .._elliptical.spectrum import Correlation, Spectrum
+from .._elliptical.weighted_signs import WeightedSigns
 from .._linalg import Array, diagonal
 from .elliptical_theory import Evidence, PowerModel, Statistics
 from .limits import Signed, Statistic
@@ -33,7 +33,7 @@ class ShareStatistics(Statistics):
 
     def _contrast(self) -> Array:
         """Return c, for which the hypothesis is c'λ = 0."""
-        return np.where(np.arange(self.setting.k) < self.q, self.proportion - 1, self.proportion)
+        return np.where(np.arange(self.space.k) < self.q, self.proportion - 1, self.proportion)
 
     def _spread(self, values: Array) -> Array:
         """Return √a(Λ) = √(2 Σ c_j² λ_j²)."""
@@ -91,7 +91,7 @@ class ShareStatistics(Statistics):
     def wald_statistic(self, evidence: Evidence) -> Array:
         """Return Wald's z for an estimate."""
         spectrum, effective_n = evidence
-        if self.setting.standardize:
+        if self.space.standardize:
             return self.drift(log_odds(spectrum.values, self.q), evidence)
         return np.asarray(np.sqrt(effective_n) * self._coefficients(spectrum.values).sum(-1))
 
@@ -128,10 +128,10 @@ class ShareStatistics(Statistics):
 
     def solve(self, signs: WeightedSigns, excess: Callable[[float], float], tol: float) -> float:
         """Return the proportion at which ``excess`` is 0, to ``tol`` standard errors."""
-        spectrum = signs.tested(self.setting.standardize)
+        spectrum = signs.tested(self.space.standardize)
         step = max(float(log_odds_sd(spectrum, self.q)[0] / np.sqrt(signs.n[0])), 1e-9)
         start = float(log_odds(spectrum.values, self.q)[0])
-        return solve_share(excess, start, step, self.setting.least_share(self.q), tol * step)
+        return solve_share(excess, start, step, self.space.least_share(self.q), tol * step)
 
     def estimate(self, groups: Sequence[WeightedSigns], sandwich: bool) -> float:
         # The projection may not exist along the way.
@@ -188,7 +188,7 @@ class SharePower(PowerModel):
     def largest_effect(self, groups: Sequence[Evidence]) -> float:
         test = self.test
         if test.alternative == "less":
-            return test.proportion - test.setting.least_share(test.q)
+            return test.proportion - test.space.least_share(test.q)
         return 1 - test.proportion
 
 

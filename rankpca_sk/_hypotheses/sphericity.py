@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._fitting.refits import Refits
-from .._fitting.setting import Setting
-from .._fitting.spectrum import Spectrum
-from .._fitting.weighted_signs import WeightedSigns
+from .._elliptical.spectrum import Spectrum
+from .._elliptical.weighted_signs import WeightedSigns
 from .._input.arguments import check_integer
 from .._linalg import Array, weighted_outer
+from .._scatter.column_space import ColumnSpace
+from .._scatter.refits import Refits
 from .._wording import leading_axes
 from .base import Hypothesis
 from .elliptical_theory import Evidence, PowerModel, Statistics, beta_moment
@@ -35,18 +35,18 @@ class Sphericity(Hypothesis):
     topic = "equal eigenvalues"
 
     @classmethod
-    def of(cls, setting: Setting, n_components: object) -> "Sphericity":
+    def from_arguments(cls, space: ColumnSpace, n_components: object) -> "Sphericity":
         """Check the user's arguments."""
         q = check_integer("n_components", n_components, 0)
-        if q > setting.k - 2:
+        if q > space.k - 2:
             raise ValueError(
-                f"n_components must leave at least 2 of the {setting.k} axes to compare, so "
-                f"it can be at most {setting.k - 2}; got {q}."
+                f"n_components must leave at least 2 of the {space.k} axes to compare, so "
+                f"it can be at most {space.k - 2}; got {q}."
             )
-        return cls(setting, q)
+        return cls(space, q)
 
     def sentences(self) -> tuple[str, str]:
-        q, k, matrix = self.q, self.setting.k, self.setting.matrix
+        q, k, matrix = self.q, self.space.k, self.space.matrix
         axes = f"The {k} principal axes{matrix}"
         if q:
             axes = f"The {k - q} axes after the {leading_axes(q)}{matrix}"
@@ -54,7 +54,7 @@ class Sphericity(Hypothesis):
 
     @property
     def statistics(self) -> "SphericityStatistics":
-        return SphericityStatistics(self.setting, self.q)
+        return SphericityStatistics(self.space, self.q)
 
     @property
     def power_model(self) -> "SphericityPower":
@@ -74,7 +74,7 @@ class Sphericity(Hypothesis):
 
     def design_effect(self, groups: Sequence[Refits]) -> float:
         (refits,), mean = groups, self.df()
-        if self.setting.standardize:
+        if self.space.standardize:
             mean = correlation_block_moments(refits.full(), self.statistics.block)[1][0]
         # Whitened, the block varies as it would under the null, wherever the estimate lies.
         whitened = (refits.factors / np.sqrt(refits.values[0])[:, None])[:, self.q :]
@@ -91,10 +91,10 @@ class SphericityStatistics(Statistics):
     @property
     def block(self) -> Array:
         """Marks the axes (1, k) that are compared."""
-        return (np.arange(self.setting.k) >= self.q)[None]
+        return (np.arange(self.space.k) >= self.q)[None]
 
     def plain(self, groups: Sequence[WeightedSigns]) -> Statistic:
-        (signs,), identity = groups, np.eye(self.setting.k)[None]
+        (signs,), identity = groups, np.eye(self.space.k)[None]
         values = signs.shape.spectrum.values
         return equal_values(signs.scatter, signs.precision, identity, values, self.block)
 
@@ -104,14 +104,14 @@ class SphericityStatistics(Statistics):
     def wald_statistic(self, evidence: Evidence) -> Statistic:
         """Return Wald's statistic for an estimate."""
         spectrum, effective_n = evidence
-        if self.setting.standardize:
+        if self.space.standardize:
             return equal_correlation_values(spectrum, spectrum, self.block, effective_n)
         ratio = spectrum.values / self.constrain(spectrum).values
         value = effective_n / 2 * ((ratio - 1) ** 2).sum(-1)
         return Statistic(value, ChiSquare(block_df(self.block)))
 
     def estimate(self, groups: Sequence[WeightedSigns], sandwich: bool) -> float:
-        values = groups[0].tested(self.setting.standardize).values[0]
+        values = groups[0].tested(self.space.standardize).values[0]
         return float(values[self.q] / values[-1])
 
     def constrain(self, spectrum: Spectrum) -> Spectrum:
@@ -164,7 +164,7 @@ class SphericityPower(PowerModel):
         ((spectrum, effective_n),), q = groups, self.test.q
         values = self.test.constrain(spectrum).values
         values[:, q] *= 1 + effect
-        values[:, q:] /= 1 + effect / (self.test.setting.k - q)
+        values[:, q:] /= 1 + effect / (self.test.space.k - q)
         return self.power(Evidence(replace(spectrum, values=values), effective_n), alpha)
 
     def largest_effect(self, groups: Sequence[Evidence]) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._linalg import Array
+from .._messages import Message
 from .frames import computed
 from .per_row import about_index
 from .row_labels import RowLabels, read_row_labels
@@ -22,7 +23,7 @@ class ChosenRows:
     weights: Array | None  # (n_used,), on the user's scale
     omitted: Array  # (n,) booleans: the row has weight, but lacks values or a label
     n_weightless: int
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
 
     @property
     def n_omitted(self) -> int:
@@ -37,7 +38,7 @@ def choose_rows(
     n = len(table.values)
     usable = np.ones(n, bool) if table.used is None else table.used
     labels: dict[str, RowLabels] = {}
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     for name, given in (("y", y), ("clusters", clusters)):
         if given is not None:
             labels[name] = read_row_labels(name, given, table, nan_policy)

@@ -1,35 +1,35 @@
 """Split a table's rows by their group, and number their clusters."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._linalg import Array
 from .chosen_rows import ChosenRows, choose_rows
-from .gaps import about_lost_rows, check_observed
-from .remarks import about_groups, notes_on_rows
+from .columns import Columns
 from .row_labels import RowLabels, comparable, in_plain_words, in_words
-from .suspects import about_suspects
 from .table import Table
 from .weights import with_mean_one
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class GroupedTable:
     """The rows that are used, by group. A single sample is one group without a label."""
 
-    whole: Table
+    chosen: ChosenRows  # all groups' rows together, with what was left out and why
     groups: list[Table]
-    labels: Array | None  # (n_groups,), sorted
-    clusters: list[Array] | None  # for each group, its rows' clusters numbered from 0
-    n_omitted: int  # rows left out for missing values or labels
-    warnings: tuple[str, ...] = ()
+    labels: Array | None = None  # (n_groups,), sorted
+    clusters: list[Array] | None = None  # for each group, its rows' clusters numbered from 0
     interleaved: bool = False  # whether some group's rows stand between another's
-    n_weightless: int = 0  # rows left out for a weight of 0, whether or not they have gaps
-    notes: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> Columns:
+        """The column labels."""
+        return self.chosen.table.columns
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -43,23 +43,24 @@ class GroupedTable:
             return ()
         return tuple(map(in_plain_words, comparable(self.labels)))
 
+    def map(self, function: Callable[..., T], *others: Sequence[Any]) -> list[T]:
+        """Call a function on each group and its entry in ``others``. An error names its group."""
+        results = []
+        for g, arguments in enumerate(zip(self.groups, *others, strict=True)):
+            try:
+                results.append(function(*arguments))
+            except ValueError as error:
+                if self.labels is not None:
+                    error.args = (f"In group {self.names[g]}: {error}",)
+                raise
+        return results
+
 
 def group_names(labels: Array | None) -> tuple[str, ...]:
     """Return the groups' labels as messages show them, and nothing for a single sample."""
     if labels is None:
         return ()
     return tuple(map(in_words, comparable(labels)))
-
-
-@contextmanager
-def naming_group(names: tuple[str, ...], group: int) -> Iterator[None]:
-    """Say in which group an error arose."""
-    try:
-        yield
-    except ValueError as error:
-        if names:
-            error.args = (f"In group {names[group]}: {error}",)
-        raise
 
 
 def one_sample(
@@ -73,25 +74,11 @@ def one_sample(
     cluster_codes = None
     if clusters is not None:
         cluster_codes = [_codes(chosen.labels["clusters"], group)[1]]
-    grouped = GroupedTable(
-        table,
-        [group],
-        None,
-        cluster_codes,
-        chosen.n_omitted,
-        chosen.warnings,
-        n_weightless=chosen.n_weightless,
-    )
-    return _ready_to_fit(grouped, chosen, nan_policy)
+    return GroupedTable(chosen, [group], clusters=cluster_codes)
 
 
 def split_groups(
-    table: Table,
-    y: Any,
-    clusters: Any,
-    nan_policy: str,
-    fitting: bool = True,
-    sample_weight: Any = None,
+    table: Table, y: Any, clusters: Any, nan_policy: str, sample_weight: Any = None
 ) -> GroupedTable:
     """Return the rows used of each group in ``y``, in their order."""
     if y is None:
@@ -112,31 +99,8 @@ def split_groups(
     if clusters is not None:
         _, cluster_of_row = _codes(chosen.labels["clusters"], chosen.table)
         cluster_codes = [cluster_of_row[rows] for rows in members]
-    grouped = GroupedTable(
-        table,
-        groups,
-        distinct,
-        cluster_codes,
-        chosen.n_omitted,
-        chosen.warnings,
-        interleaved=bool(np.count_nonzero(np.diff(group_of_row)) >= len(distinct)),
-        n_weightless=chosen.n_weightless,
-    )
-    return _ready_to_fit(grouped, chosen, nan_policy) if fitting else grouped
-
-
-def _ready_to_fit(grouped: GroupedTable, chosen: ChosenRows, nan_policy: str) -> GroupedTable:
-    """Refuse a group with an empty column, and add what a fit should say of the rows."""
-    names = grouped.names
-    for g, group in enumerate(grouped.groups):
-        with naming_group(names, g):
-            check_observed(group)
-    warnings = [*about_suspects(chosen.table), *grouped.warnings]
-    if nan_policy == "omit":
-        warnings += about_lost_rows(chosen)
-    warnings += about_groups(grouped.groups, names)
-    notes = notes_on_rows(grouped.groups, names, grouped.clusters, grouped.n_weightless)
-    return replace(grouped, warnings=tuple(warnings), notes=tuple(notes))
+    interleaved = bool(np.count_nonzero(np.diff(group_of_row)) >= len(distinct))
+    return GroupedTable(chosen, groups, distinct, cluster_codes, interleaved)
 
 
 def _codes(labels: RowLabels, table: Table) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from .._wording import warn
+from .._messages import Message, warn
 from .columns import Columns
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})")
@@ -46,7 +46,12 @@ def check_as_in_fit(seen: Sequence[Any], columns: Columns) -> None:
         return
     if isinstance(seen, range) or (not reordered and (are_positions(keys) or are_positions(seen))):
         difference = f"X has {_briefly(labels)}, but fit saw {_briefly(seen)}"
-        warn([f"{difference}, so they are taken by position. If that is right, pass an array."])
+        warn(
+            Message(
+                "columns-by-position",
+                f"{difference}, so they are taken by position. If that is right, pass an array.",
+            )
+        )
         return
     raise ValueError(
         f"X has {_listed(labels)}, but fit saw {_listed(seen)}. Give X the same columns in the "
@@ -91,10 +96,11 @@ def order_of_scores(labels: Sequence[Any], names: Sequence[str]) -> list[int]:
     if counted and len({match[1] for match in matches}) == 1:
         return sorted(in_place, key=numbers.__getitem__)
     warn(
-        [
+        Message(
+            "columns-by-position",
             f"The scores in {_briefly(labels)} are taken by position, as the labels name no "
-            "components. If that is right, pass an array."
-        ]
+            "components. If that is right, pass an array.",
+        )
     )
     return in_place
 

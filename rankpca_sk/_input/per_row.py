@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._linalg import Array
+from .._messages import Message
 from .frames import library_of, row_index
 
 
@@ -28,7 +29,7 @@ def as_objects(items: Any) -> Array:
     return np.fromiter(items, object, len(items))
 
 
-def about_index(name: str, given: Any, x_index: Any) -> tuple[str, ...]:
+def about_index(name: str, given: Any, x_index: Any) -> tuple[Message, ...]:
     """Tell when the argument carries X's pandas index in another order."""
     index = row_index(given)
     if index is None or x_index is None or index.nlevels != x_index.nlevels:
@@ -39,9 +40,12 @@ def about_index(name: str, given: Any, x_index: Any) -> tuple[str, ...]:
     if not same_labels or list(index) == list(x_index):
         return ()
     return (
-        f"The index of {name} is that of X in another order, and rows are matched by position, "
-        f"not by index. To match them by index, pass {name}.loc[X.index]; if the positions are "
-        f"right, pass {name}.to_numpy().",
+        Message(
+            "index-order",
+            f"The index of {name} is that of X in another order, and rows are matched by position, "
+            f"not by index. To match them by index, pass {name}.loc[X.index]; if the positions are "
+            f"right, pass {name}.to_numpy().",
+        ),
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._linalg import Array
+from .._messages import Message
 from .._wording import count, join
 from .cells import is_missing
 from .frames import computed
@@ -26,7 +27,7 @@ class RowLabels:
     distinct: Array
     codes: Array  # (n,) positions in distinct
     present: Array  # (n,) booleans: the label is not missing
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
 
 
 def read_row_labels(name: str, given: Any, table: Table, nan_policy: str) -> RowLabels:
@@ -116,7 +117,7 @@ def _folded(label: Any) -> Any:
     return label
 
 
-def _about_spellings(name: str, labels: list[Any]) -> Iterator[str]:
+def _about_spellings(name: str, labels: list[Any]) -> Iterator[Message]:
     """Tell of labels that are probably one label, typed in several ways."""
     spellings: dict[Any, list[Any]] = {}
     for label in labels:
@@ -126,8 +127,9 @@ def _about_spellings(name: str, labels: list[Any]) -> Iterator[str]:
         examples = [join(map(in_words, same), 3) for same in alike[:2]]
         if len(alike) > 2:
             examples.append(count(len(alike) - 2, "more set"))
-        yield (
+        yield Message(
+            "label-spelling",
             f"Labels in {name} differ only in case or outer spaces: {'; '.join(examples)}. They "
             f"count as {len(labels):,} labels, not {len(spellings):,}. If they mean the same, "
-            "spell them alike."
+            "spell them alike.",
         )

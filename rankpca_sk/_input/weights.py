@@ -1,7 +1,6 @@
 """Read sampling weights, and measure how uneven they are."""
 
 import numbers
-from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
@@ -11,8 +10,6 @@ from .._linalg import Array
 from .._wording import count
 from .cells import is_missing
 from .per_row import one_per_row
-
-_ENOUGH_ROWS = 50  # an effective sample size from which moderately uneven weights do no harm
 
 
 def read_weights(given: Any, n_rows: int) -> Array:
@@ -42,19 +39,6 @@ def effective_size(weights: Array) -> float:
     """Return Kish's effective sample size, (Σw)² / Σw²."""
     with np.errstate(under="ignore"):
         return float(weights.sum() ** 2 / np.square(weights).sum())
-
-
-def about_dominant_weights(weights: Array | None) -> Iterator[str]:
-    """Tell when weights with a mean of 1 leave the estimates to a small part of the rows."""
-    if weights is None:
-        return
-    n, effective = len(weights), effective_size(weights)
-    if effective < n / 10 or effective < min(n / 3, _ENOUGH_ROWS):
-        yield (
-            f"A few weights dominate: {count(n, 'row')} have an effective sample size of "
-            f"{effective:,.0f}, so p-values and confidence intervals may be off. Check "
-            "sample_weight, or trim the largest weights."
-        )
 
 
 def _as_floats(entries: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._calibration.assumptions import variance_ratio
+from .._calibration.asymptotic import variance_ratio
 from .._calibration.base import Calibration
 from .._calibration.power_curve import PowerCurve
 from .._hypotheses.base import Hypothesis, Lazy
@@ -99,8 +99,8 @@ def diagnose(
     shared, fits = _Shared(hypothesis, calibration, alpha), calibration.fitted.groups
     pending: Lazy = {
         "noncentrality": shared.noncentrality,
-        "efficacy": lambda: shared.mean([fit.efficacy for fit in fits]),
-        "cross_information": lambda: shared.mean([fit.cross_information for fit in fits]),
+        "efficacy": lambda: shared.mean([fit.information.efficacy for fit in fits]),
+        "cross_information": lambda: shared.mean([fit.information.cross for fit in fits]),
         "relative_efficiency": shared.relative_efficiency,
         "detectable_effect": lambda: shared.curve and shared.curve.detectable_effect(),
         "eigengap": shared.eigengap,
@@ -126,7 +126,7 @@ class _Shared:
 
     @cached_property
     def curve(self) -> PowerCurve | None:
-        return PowerCurve.of(self.hypothesis, self.calibration, self.alpha)
+        return PowerCurve.estimate(self.hypothesis, self.calibration, self.alpha)
 
     @cached_property
     def design_effect(self) -> float | None:

@@ -9,6 +9,7 @@ from scipy.special import expit
 from .._calibration.asymptotic import Asymptotic
 from .._calibration.base import Calibration
 from .._calibration.errors import Errors, JackknifeErrors
+from .._checks.axes import about_ordinary_pca, about_weak_axes, loadings_can_shrink
 from .._hypotheses.axis import Axis
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.common_axis import CommonAxis
@@ -18,8 +19,8 @@ from .._hypotheses.share import Share
 from .._hypotheses.sphericity import Sphericity
 from .._input.columns import Columns
 from .._linalg import Array, align, transpose
+from .._messages import Message
 from .._wording import leading_axes, name_groups
-from .cautions import about_ordinary_pca, about_weak_axes, loadings_can_shrink
 from .interval import GROUP, ConfidenceInterval
 
 _TIE_WITHIN = "Axes within the span are nearly tied, so their own loadings mean little."
@@ -102,12 +103,12 @@ def angle_interval(axis: Axis, calibration: Calibration, level: float) -> Confid
     errors = calibration.errors(energy=axis.statistics.energy)
     angle, radius = axis.angle(errors.axes(axis.places)), errors.cone(axis.places, level)
     what = "axis" if axis.r == 1 else "span"
-    warnings: list[str] = []
+    warnings: list[Message] = []
     notes: list[str] = []
     if _is_tied(errors, axis.boundaries()):
         warnings.append(_about_tie(what, ", or test a span that holds both"))
     if axis.places == slice(0, 1):
-        notes += about_ordinary_pca(calibration.fitted.groups[0], errors, level)
+        notes += about_ordinary_pca(calibration.fitted.groups[0].ordinary_axis, errors, level)
     return ConfidenceInterval(
         max(angle - radius, 0.0),
         min(angle + radius, 90.0),
@@ -125,10 +126,11 @@ def _is_tied(errors: Errors, edges: Sequence[int]) -> bool:
     return not (errors.gaps()[list(edges)] >= CLEAR_GAP).all()
 
 
-def _about_tie(what: str, way: str = "") -> str:
-    return (
+def _about_tie(what: str, way: str = "") -> Message:
+    return Message(
+        "close-eigenvalues",
         f"The {what} is too close to a neighbour (eigenvalues under {CLEAR_GAP} standard errors "
-        f"apart) for the confidence intervals to mean much. Add rows{way}."
+        f"apart) for the confidence intervals to mean much. Add rows{way}.",
     )
 
 
@@ -152,13 +154,13 @@ def group_loadings(
     common: CommonAxis, calibration: Calibration, level: float
 ) -> ConfidenceInterval:
     """Return intervals for each group's loadings, all facing the pooled axes."""
-    groups, pooled = common.setting.groups, np.asarray(calibration.estimate(common))
+    groups, pooled = common.space.groups, np.asarray(calibration.estimate(common))
     errors = [calibration.errors(g) for g in range(len(groups))]
     if common.r == 1:
         axes = np.concatenate([of_group.axes(common.places) for of_group in errors], axis=1).T
         axes *= np.where(axes @ pooled < 0, -1.0, 1.0)[:, None]
         pairs = [(of_group, common.component) for of_group in errors]
-        labels = [GROUP + name for name in common.setting.plain_groups]
+        labels = [GROUP + name for name in common.space.plain_groups]
         interval, what = _tested_loadings(axes, pairs, calibration, level, labels), "axis"
     else:
         interval, what = _turned_loadings(common, pooled, errors, calibration, level), "subspace"
@@ -185,13 +187,13 @@ def _turned_loadings(
         estimates.append(axes[0])
         margins.append(of_group.half_width(level) * np.sqrt(variances))
     components, cautions = range(places.start, places.stop), []
-    if loadings_can_shrink(calibration.fitted):
+    if loadings_can_shrink(calibration.fitted.space):
         cone = max(of_group.cone(places, level) for of_group in errors)
         cautions = list(about_weak_axes([], dict.fromkeys(components, cone)))
-    setting = common.setting
-    labels = [f"{GROUP}{name}, component {j}" for name in setting.plain_groups for j in components]
+    space = common.space
+    labels = [f"{GROUP}{name}, component {j}" for name in space.plain_groups for j in components]
     interval = _around_loadings(
-        np.concatenate(estimates), np.concatenate(margins), level, setting.columns, labels
+        np.concatenate(estimates), np.concatenate(margins), level, space.columns, labels
     )
     return replace(
         interval,
@@ -209,10 +211,8 @@ def _tested_loadings(
     labels: Sequence[str],
 ) -> ConfidenceInterval:
     """Return :func:`loading_intervals` for the axes that a test is about, with their warning."""
-    interval = loading_intervals(
-        estimate, errors, level, calibration.fitted.setting.columns, labels
-    )
-    if not loadings_can_shrink(calibration.fitted):
+    interval = loading_intervals(estimate, errors, level, calibration.fitted.space.columns, labels)
+    if not loadings_can_shrink(calibration.fitted.space):
         return interval
     cones: dict[int, float] = {}
     for sample, j in errors:
@@ -223,7 +223,7 @@ def _tested_loadings(
 def share_interval(share: Share, calibration: Calibration, level: float) -> ConfidenceInterval:
     """Return the interval for one sample's share."""
     bounds = calibration.share_interval(share, level)
-    description = f"Explained variance of the {leading_axes(share.q)}{share.setting.matrix}"
+    description = f"Explained variance of the {leading_axes(share.q)}{share.space.matrix}"
     return ConfidenceInterval(
         *bounds[:3], level, description, warnings=bounds.warnings, unit="share"
     )
@@ -231,12 +231,12 @@ def share_interval(share: Share, calibration: Calibration, level: float) -> Conf
 
 def group_shares(common: CommonShare, calibration: Calibration, level: float) -> ConfidenceInterval:
     """Return an interval for each group's share."""
-    ends, setting = [], common.setting
-    for g in range(len(setting.groups)):
+    ends, space = [], common.space
+    for g in range(len(space.groups)):
         errors = calibration.errors(g)
         odds, error = errors.log_odds(common.q, common.bias_correction)
         ends.append([*errors.share_ends(odds, error, level), expit(odds)])
-    low, high, estimate = np.array(ends).T.clip(setting.least_share(common.q))
-    description = f"Explained variance of the {leading_axes(common.q)}{setting.matrix}"
-    labels = setting.plain_groups
+    low, high, estimate = np.array(ends).T.clip(space.least_share(common.q))
+    description = f"Explained variance of the {leading_axes(common.q)}{space.matrix}"
+    labels = space.plain_groups
     return ConfidenceInterval(low, high, estimate, level, description, labels=labels, unit="share")

@@ -7,32 +7,32 @@ from functools import cached_property
 import numpy as np
 
 from .._calibration.base import Calibration
-from .._calibration.choice import Kind, choose
-from .._fitting.choice import FittedTable
-from .._fitting.options import Params
-from .._fitting.projection import Projection
-from .._fitting.setting import Setting
-from .._hypotheses.base import Hypothesis
-from .._hypotheses.elliptical_theory import Energy
-from .._input.arguments import check_fraction
-from .._linalg import Array
-from .._wording import Remarks, warn
-from .cautions import (
-    about_dependence,
-    about_ellipticity,
-    about_memory,
+from .._calibration.by_name import Kind, choose
+from .._calibration.errors import EllipticalErrors, Errors
+from .._calibration.jackknife import Jackknife
+from .._checks.axes import (
     about_ordinary_pca,
     about_weak_axes,
     close_to_a_neighbour,
     loadings_can_shrink,
 )
+from .._elliptical.spectrum import Spectrum
+from .._hypotheses.base import Hypothesis
+from .._input.arguments import check_fraction
+from .._linalg import Array
+from .._messages import Remarks, warn
+from .._outliers.projection import Projection
+from .._scatter.column_space import ColumnSpace
+from .._scatter.estimate import Estimate, Metric
+from .._scatter.fit import FittedTable
+from .._scatter.options import Params
 from .estimates import loading_intervals
 from .interval import ConfidenceInterval
 
 
 @dataclass(frozen=True)
 class FittedModel:
-    """The fits of a table, with their calibration."""
+    """The fits of a table, with their calibration. This is the model of a test."""
 
     calibration: Calibration
     arguments: Params  # as they stood in fit
@@ -46,9 +46,19 @@ class FittedModel:
         return self.calibration.fitted
 
     @property
-    def setting(self) -> Setting:
+    def space(self) -> ColumnSpace:
         """The columns, and which kind of PCA is meant."""
-        return self.fitted.setting
+        return self.fitted.space
+
+    @property
+    def metrics(self) -> list[Metric]:
+        """How each group's fit measures a row."""
+        return [fit.metric for fit in self.fitted.groups]
+
+    @property
+    def spectra(self) -> list[Spectrum]:
+        """Each group's estimate, as the fitted attributes show it."""
+        return [fit.tested for fit in self.fitted.groups]
 
     def squared_distances(self) -> Array:
         """Return the squared distances (n,) of the first group's rows from their centre."""
@@ -62,9 +72,9 @@ class FittedModel:
             kind.check_data(hypothesis)
 
         kinds = self.calibration.options.kinds
-        hypothesis.check_setting()
+        hypothesis.check_space()
         kinds = kinds[kinds.index(type(self.calibration)) :]
-        kind = choose(kinds, self.setting, self.clustered, check)
+        kind = choose(kinds, self.space, self.clustered, check)
         hypothesis.check_data()
         return self.calibration if kind is kinds[0] else self._last_resort
 
@@ -73,59 +83,64 @@ class FittedModel:
         options = self.calibration.options
         return options.kinds[-1](self.fitted, options, options.kinds[-1].deal(self.fitted))
 
-    def about_assumptions(
-        self, calibration: Calibration, energy: Energy | None, df: float, has_sandwich: bool
-    ) -> Remarks:
-        """Tell when the rows do not look as the calibration assumes."""
-        remarks = Remarks()
-        if calibration.options.is_automatic and not self.clustered:
-            remarks = about_dependence(calibration)
-        if calibration.is_for_series:
-            remarks = about_memory(calibration)
-        if not calibration.assumes_ellipticity or energy is None:
-            return remarks
-        ellipticity = about_ellipticity(self.fitted, energy, df, has_sandwich)
-        if remarks.warnings:  # a note of too large a variance would mislead beside that one
-            ellipticity = replace(ellipticity, notes=())
-        return remarks + ellipticity
-
 
 @dataclass(frozen=True)
-class FittedPCA(FittedModel):
-    """The model of a ``RankPCA``."""
+class FittedPCA:
+    """The model of a ``RankPCA``. It holds the rows only if a jackknife needs them."""
 
-    projection: Projection
+    estimate: Estimate
+    space: ColumnSpace
+    jackknife: Jackknife | None  # without one, the standard errors are asymptotic
+    arguments: Params  # as they stood in fit
+    remarks: Remarks  # about the table and the fit
     interval_remarks: Remarks  # held back until an interval is asked for, so pipelines stay quiet
-    row_squares: Array  # (n,), the rows' squared distances under the shape that gives the axes
+    projection: Projection
     parallel: tuple[Array, Array] | None  # the shares that parallel analysis saw, and their bounds
+
+    @property
+    def metrics(self) -> list[Metric]:
+        """As for a test of one sample."""
+        return [self.estimate.metric]
+
+    @property
+    def spectra(self) -> list[Spectrum]:
+        """As for a test of one sample."""
+        return [self.estimate.spectrum]
 
     @property
     def shares(self) -> Array:
         """The shares (k,) of all axes, kept or not."""
-        return np.asarray(self.fitted.groups[0].spectrum.shares[0])
+        return np.asarray(self.estimate.spectrum.shares[0])
 
     def squared_distances(self) -> Array:
-        return self.row_squares
+        """Return the rows' squared distances (n,) under the shape that gives the axes."""
+        return self.estimate.squares
+
+    def errors(self) -> Errors:
+        """Return how far the axes and the explained variance may be off."""
+        if self.jackknife is None:
+            return EllipticalErrors(self.estimate.spectrum, np.array([self.estimate.effective_n]))
+        return self.jackknife.errors()
 
     def loading_intervals(
         self, confidence_level: float, components: Sequence[int]
     ) -> ConfidenceInterval:
         """Return the intervals of some components, and warn of what bears on them."""
-        level = check_fraction("confidence_level", confidence_level)
-        errors = self.calibration.errors()
-        cautions = [*self.calibration.cautions(None, 1 - level)]
+        level, errors = check_fraction("confidence_level", confidence_level), self.errors()
+        cautions = [*self.jackknife.cautions(None, 1 - level)] if self.jackknife else []
         cones = {}
-        if loadings_can_shrink(self.fitted):
+        if loadings_can_shrink(self.space):
             cones = {j: errors.cone(slice(j, j + 1), level) for j in components}
         cautions += about_weak_axes(close_to_a_neighbour(errors.gaps(), components), cones)
-        notes = about_ordinary_pca(self.fitted.groups[0], errors, level) if 0 in components else ()
+        ordinary_axis = self.estimate.ordinary_axis if 0 in components else None
+        notes = about_ordinary_pca(ordinary_axis, errors, level)
         new = self.interval_remarks + Remarks(tuple(cautions), tuple(notes))
-        warn(new.warnings)
+        warn(*new.warnings)
         interval = loading_intervals(
             self.projection.components[list(components)],
             [(errors, j) for j in components],
             level,
-            self.setting.columns,
+            self.space.columns,
             [f"Component {j}" for j in components],
         )
         remarks = self.remarks + new

@@ -1,5 +1,6 @@
 """The summary of a ``RankPCA``: each component's explained variance, and then its loadings."""
 
+from .._calibration.asymptotic import Asymptotic
 from .._wording import count
 from .interval import cells, grid, level_of
 from .models import FittedPCA
@@ -10,11 +11,11 @@ _MOST_AXES = 6
 
 def pca_title(name: str, model: FittedPCA) -> str:
     """Return a title that says what was fitted, and where the standard errors come from."""
-    setting = model.setting
-    columns = "standardized columns" if setting.standardize else "columns"
+    space = model.space
+    columns = "standardized columns" if space.standardize else "columns"
     return (
-        f"{name} of {count(model.projection.n_rows, 'row')} and {len(setting.columns):,} "
-        f"{columns} ({setting.scatter} scatter, {model.calibration.name})"
+        f"{name} of {count(model.projection.n_rows, 'row')} and {len(space.columns):,} "
+        f"{columns} ({space.scatter} scatter, {(model.jackknife or Asymptotic).name})"
     )
 
 
@@ -28,7 +29,9 @@ def pca_summary(model: FittedPCA, confidence_level: float) -> Summary:
         notes = (f"These are the first {q} of {n_kept} components.", *notes)
     title, remarks = pca_title("RankPCA", model), remark_rows(loadings.warnings, notes)
     if not q:
-        return Summary.of([table_block(title, [("Components", "None is kept."), *remarks])])
+        return Summary.from_blocks(
+            [table_block(title, [("Components", "None is kept."), *remarks])]
+        )
 
     percent = level_of(loadings)
     header = (
@@ -48,11 +51,11 @@ def pca_summary(model: FittedPCA, confidence_level: float) -> Summary:
         prose_block(legend),
         grid_block(*grid(loadings)),
     ]
-    return Summary.of([*blocks, table_block("", remarks)] if remarks else blocks)
+    return Summary.from_blocks([*blocks, table_block("", remarks)] if remarks else blocks)
 
 
 def _component_rows(model: FittedPCA, q: int, level: float) -> list[Row]:
-    shares, errors = model.shares[:q], model.calibration.errors()
+    shares, errors = model.shares[:q], model.errors()
     low, high = errors.share_ends(*errors.single_log_odds(q), level)
     explained = cells(shares, low[:q], high[:q], "share")
     angles = [errors.cone(slice(j, j + 1), level) for j in range(q)]

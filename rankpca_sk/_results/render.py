@@ -153,7 +153,7 @@ class Summary(str):
     _html: str
 
     @classmethod
-    def of(cls, blocks: Sequence[Block]) -> "Summary":
+    def from_blocks(cls, blocks: Sequence[Block]) -> "Summary":
         """Join the parts of a summary."""
         summary = cls("\n\n".join(block.text for block in blocks))
         summary._html = "".join(block.html for block in blocks)

@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._calibration.jackknife import Jackknife
-from .._fitting.rotation import (
+from .._checks.axes import about_weak_axes, close_to_a_neighbour
+from .._hypotheses.limits import CLEAR_GAP
+from .._input.arguments import check_fraction
+from .._linalg import Array, transpose
+from .._messages import Message, Remarks, warn
+from .._rotation.rotation import (
     Rotation,
     Solution,
     explained_variances,
     refitted_loadings,
     scaled_axes,
 )
-from .._fitting.simplicity import rotated
-from .._hypotheses.limits import CLEAR_GAP
-from .._input.arguments import check_fraction
-from .._linalg import Array, transpose
-from .._wording import Remarks, join, warn
-from .cautions import about_weak_axes, close_to_a_neighbour
+from .._rotation.simplicity import rotated
+from .._wording import join
 from .interval import ConfidenceInterval
 from .models import FittedPCA
 
@@ -45,11 +45,6 @@ class FittedRotation:
     rotation: Rotation
     solution: Solution
 
-    @classmethod
-    def of(cls, pca: FittedPCA, rotation: Rotation) -> "FittedRotation":
-        """Rotate the components that a PCA keeps. Nothing is refitted yet."""
-        return cls(pca, rotation, rotation.solve(_unrotated(pca)))
-
     @property
     def n_components(self) -> int:
         """The number of components, q."""
@@ -58,7 +53,7 @@ class FittedRotation:
     @property
     def unrotated(self) -> Array:
         """The loadings (p, q) before the rotation."""
-        return _unrotated(self.pca)
+        return unrotated_loadings(self.pca)
 
     @cached_property
     def _turn(self) -> Array:
@@ -86,10 +81,10 @@ class FittedRotation:
     @cached_property
     def variation(self) -> Variation:
         """What the refits show. They are made when this is first read."""
-        q, jackknife = self.n_components, self.pca.calibration
+        q, jackknife = self.n_components, self.pca.jackknife
         if not q:
             return Variation(self.loadings, np.empty(0), np.inf)
-        assert isinstance(jackknife, Jackknife)
+        assert jackknife is not None
         (refits,) = jackknife.refits_by_group
         refitted = refitted_loadings(refits, q, _n_varying(self.pca))
         loadings, turns, leads = self.rotation.follow(self.unrotated, self.solution, refitted)
@@ -105,11 +100,11 @@ class FittedRotation:
         level, pca = check_fraction("confidence_level", confidence_level), self.pca
         half, new = np.zeros_like(loadings), Remarks()
         if self.n_components:
-            half = pca.calibration.errors().half_width(level) * self.variation.errors
+            half = pca.errors().half_width(level) * self.variation.errors
             new = pca.interval_remarks + Remarks(tuple(self._cautions(level)))
-        warn(new.warnings)
+        warn(*new.warnings)
         remarks = pca.remarks + Remarks(tuple(self.about_convergence())) + new
-        are_correlations = pca.setting.standardize and not self.rotation.is_oblique
+        are_correlations = pca.space.standardize and not self.rotation.is_oblique
         limit = 1.0 if are_correlations else np.inf
         name = self.rotation.name
         return ConfidenceInterval(
@@ -118,59 +113,64 @@ class FittedRotation:
             estimate=loadings.copy(),
             confidence_level=level,
             description=f"Loadings after {name} rotation" if name else "Unrotated loadings",
-            feature_names=tuple(pca.setting.columns.names),
+            feature_names=tuple(pca.space.columns.names),
             warnings=remarks.warnings,
             notes=remarks.notes,
             labels=tuple(f"Component {j}" for j in range(self.n_components)),
         )
 
-    def about_convergence(self) -> Iterator[str]:
+    def about_convergence(self) -> Iterator[Message]:
         """Tell when the search stopped before it reached an optimum."""
         if not self.solution.converged:
-            yield (
+            yield Message(
+                "rotation-not-converged",
                 f"The {self.rotation.name} rotation did not converge, so the loadings may not be "
                 "its optimum. Keep fewer components, or set standardize=True in the RankPCA if "
-                "the columns' units differ."
+                "the columns' units differ.",
             )
 
-    def _cautions(self, level: float) -> Iterator[str]:
-        q, calibration = self.n_components, self.pca.calibration
-        yield from calibration.cautions(None, 1 - level)
-        gaps = calibration.errors().gaps()
+    def _cautions(self, level: float) -> Iterator[Message]:
+        assert self.pca.jackknife is not None
+        yield from self.pca.jackknife.cautions(None, 1 - level)
+        q, gaps = self.n_components, self.pca.errors().gaps()
         if self.rotation.name is None:
             yield from about_weak_axes(close_to_a_neighbour(gaps, range(q)), {})
         elif q <= len(gaps) and gaps[q - 1] < CLEAR_GAP:  # ties among those kept do no harm
-            yield (
+            yield Message(
+                "close-eigenvalues",
                 "The last component kept is too close to the first one left out (eigenvalues "
                 f"under {CLEAR_GAP} standard errors apart), so another sample may give other "
-                "rotated components. Keep fewer or more components, or add rows."
+                "rotated components. Keep fewer or more components, or add rows.",
             )
         else:
             yield from self._about_stability()
 
-    def _about_stability(self) -> Iterator[str]:
+    def _about_stability(self) -> Iterator[Message]:
         degrees, advice = self.variation.degrees, "Keep fewer components, or add rows."
-        if self.pca.setting.high_dimensional and self.rotation.normalize:
+        if self.pca.space.high_dimensional and self.rotation.normalize:
             advice = "Try normalize=False, which gives columns of noise less weight."
         if len(unstable := np.flatnonzero(degrees > _UNSTABLE_DEGREES)):
             noun = "component" if len(unstable) == 1 else "components"
-            yield (
+            yield Message(
+                "unstable-rotation",
                 f"The rotation is unstable across refits: the direction of {noun} "
                 f"{join(map(str, unstable), 5)} has a standard error of up to "
-                f"{min(degrees.max(), 90):.0f}°, so confidence intervals can miss. {advice}"
+                f"{min(degrees.max(), 90):.0f}°, so confidence intervals can miss. {advice}",
             )
         elif self.variation.lead < _CLEAR_LEAD:
-            yield (
+            yield Message(
+                "unstable-rotation",
                 "The rotation is unstable across refits: a different solution is almost as good "
                 f"(within {_CLEAR_LEAD:g} standard errors), and the confidence intervals ignore "
-                f"it. {advice}"
+                f"it. {advice}",
             )
 
 
 def _n_varying(pca: FittedPCA) -> int:
-    return int((~pca.fitted.groups[0].constant).sum())
+    return int((~pca.estimate.constant).sum())
 
 
-def _unrotated(pca: FittedPCA) -> Array:
+def unrotated_loadings(pca: FittedPCA) -> Array:
+    """Return the loadings (p, q) of the components that a PCA keeps."""
     axes = pca.projection.components.T
     return scaled_axes(axes, pca.shares[: axes.shape[1]], _n_varying(pca))

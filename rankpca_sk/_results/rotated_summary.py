@@ -31,11 +31,13 @@ def rotated_summary(
     q, rotation = len(shares), model.rotation
     title = pca_title(f"RotatedPCA ({rotation.name or 'not rotated'})", model.pca)
     notes = interval.notes
-    if rotation.name and q == model.pca.setting.k:
+    if rotation.name and q == model.pca.space.k:
         notes = ("Every component is kept. Set n_components in the RankPCA to keep fewer.", *notes)
     remarks = remark_rows(interval.warnings, notes)
     if not q:
-        return Summary.of([table_block(title, [("Components", "None is kept."), *remarks])])
+        return Summary.from_blocks(
+            [table_block(title, [("Components", "None is kept."), *remarks])]
+        )
 
     header = ["Component", "Explained variance", "Cumulative"]
     rows = [[str(j), f"{shares[j]:.1%}", f"{shares[: j + 1].sum():.1%}"] for j in range(q)]
@@ -45,11 +47,11 @@ def rotated_summary(
         header = ["Component", *map(str, range(q))]
         blocks.append(grid_block("Correlations of the components", rows, header))
     blocks += [prose_block(_legend(model, interval)), *_by_component(interval)]
-    return Summary.of([*blocks, table_block("", remarks)] if remarks else blocks)
+    return Summary.from_blocks([*blocks, table_block("", remarks)] if remarks else blocks)
 
 
 def _legend(model: FittedRotation, interval: ConfidenceInterval) -> str:
-    if not model.pca.setting.standardize:
+    if not model.pca.space.standardize:
         meaning = "Loadings are in units of the square root of the columns' mean variance."
     elif model.rotation.is_oblique:
         meaning = "A loading is the coefficient of a component in a standardized column."

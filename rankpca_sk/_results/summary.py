@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._calibration.power_curve import DETECTABLE_POWER
-from .._fitting.choice import KINDS
 from .._hypotheses.directions import widest_angle
 from .._hypotheses.limits import CLEAR_GAP
 from .._hypotheses.sphericity import Sphericity
 from .._linalg import Array, transpose
+from .._scatter.select import NAMED
 from .diagnostics import Diagnostics
 from .interval import grid, sentence
 from .render import (
@@ -106,7 +106,7 @@ def _answer(result: Findings) -> Iterator[Row]:
         yield "Estimate", estimate
     yield "Rows", format_number(result.n_samples)
     if result.scatter:
-        yield "Scatter matrix", f"{result.scatter} ({KINDS[result.scatter].description})"
+        yield "Scatter matrix", f"{result.scatter} ({NAMED[result.scatter][0].description})"
     if diagnostics._curve is not None:
         effect, power = diagnostics["detectable_effect"], f"{DETECTABLE_POWER:.0%} power"
         if effect is None:

@@ -8,23 +8,17 @@ from .._hypotheses.common_share import CommonShare
 from .._hypotheses.elliptical_theory import Evidence
 from .._hypotheses.share import Share
 from .._hypotheses.sphericity import Sphericity
-from .fits import restore_setting, restore_spectrum, store_setting, store_spectrum
+from .fits import restore_space, restore_spectrum, store_space, store_spectrum
 from .formats import Keys, State
 
-_AXIS = Keys(
-    directions="directions",
-    component="component",
-    constraint="constraint",
-    check_order="check_order",
-    wald="wald",
-)
-_SHARE = Keys(q="q", proportion="proportion", alternative="alternative")
+_AXIS = Keys("directions", "component", "constraint", "check_order", "wald")
+_SHARE = Keys("q", "proportion", "alternative")
 _HYPOTHESES: dict[str, tuple[type[Hypothesis], Keys]] = {
     "axis": (Axis, _AXIS),
     "share": (Share, _SHARE),
-    "sphericity": (Sphericity, Keys(q="q")),
-    "common axis": (CommonAxis, Keys(component="component", r="r")),
-    "common share": (CommonShare, Keys(q="q")),
+    "sphericity": (Sphericity, Keys("q")),
+    "common axis": (CommonAxis, Keys("component", "r")),
+    "common share": (CommonShare, Keys("q")),
 }
 
 
@@ -32,10 +26,10 @@ def store_curve(curve: PowerCurve | None) -> State | None:
     """Return a power curve's values, or None if its hypothesis is not named here."""
     for name, (kind, keys) in _HYPOTHESES.items():
         if curve is not None and type(curve.hypothesis) is kind:
-            setting = store_setting(curve.hypothesis.setting)
+            space = store_space(curve.hypothesis.space)
             return {
                 "hypothesis": name,
-                "arguments": {"space": setting, **keys.store(curve.hypothesis)},
+                "arguments": {"space": space, **keys.store(curve.hypothesis)},
                 "groups": [(store_spectrum(shape), rows) for shape, rows in curve.groups],
                 "n_samples": curve.n_samples,
                 "alpha": curve.alpha,
@@ -48,6 +42,6 @@ def restore_curve(state: State | None) -> PowerCurve | None:
     if state is None:
         return None
     (kind, keys), arguments = _HYPOTHESES[state["hypothesis"]], state["arguments"]
-    hypothesis = kind(restore_setting(arguments["space"]), **keys.restore(arguments))
+    hypothesis = kind(restore_space(arguments["space"]), **keys.restore(arguments))
     groups = [Evidence(restore_spectrum(shape), rows) for shape, rows in state["groups"]]
     return PowerCurve(hypothesis, groups, state["n_samples"], state["alpha"])

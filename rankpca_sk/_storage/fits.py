@@ -1,144 +1,117 @@
 """The stored keys of every kind of fit."""
 
-from .._fitting.choice import KINDS, FittedTable
-from .._fitting.coordinates import WorkingCoordinates
-from .._fitting.elliptical import EllipticalFit, RowlessFit
-from .._fitting.fit import Fit
-from .._fitting.in_span import SpanCovarianceFit, SpanFit
-from .._fitting.iterated import Estimate, IteratedFit, ScaledColumns
-from .._fitting.options import FitOptions
-from .._fitting.orthonormal_coordinates import OrthonormalCoordinates
-from .._fitting.regularized import RegularizedFit
-from .._fitting.rows import Rows
-from .._fitting.setting import Setting
-from .._fitting.shape import ShapeEstimate
-from .._fitting.spectrum import Correlation, Spectrum
+from .._elliptical.shape import FittedShape
+from .._elliptical.spectrum import Correlation, Spectrum
 from .._input.columns import Columns
+from .._rows.coordinates import Coordinates
+from .._rows.rows import Rows
+from .._scatter.column_space import ColumnSpace
+from .._scatter.covariance import WideCovariance
+from .._scatter.estimate import Estimate, Metric
+from .._scatter.fit import Fit, FittedTable
+from .._scatter.iterated import IteratedScatter, IteratedSolution, ScaledColumns
+from .._scatter.options import FitOptions
+from .._scatter.regularized import Regularized
+from .._scatter.select import INCOMPLETE, NAMED
+from .._scatter.signed_rank import SignedRank
 from .formats import Keys, State
 
-_SETTING = Keys(
-    k="k",
-    standardize="standardize",
-    groups="groups",
-    plain_groups="plain_groups",
-    scatter="scatter",
+_SPACE = Keys(
+    "k",
+    "standardize",
+    "groups",
+    "plain_groups",
+    "scatter",
+    "basis",
+    "restriction",
+    "without_theory",
     regularized="high_dimensional",
-    basis="basis",
-    restriction="restriction",
-    without_theory="without_theory",
 )
-_COORDINATES = Keys(
-    scale="scale",
-    units="units",
-    origin="origin",
-    embed="embed",
-    project="project",
-    constant="constant",
-    dependent="dependent",
+_COORDINATES = Keys("scale", "units", "origin", "embed", "project", "constant", "dependent")
+_SHAPE = Keys("location", "whitener", "radius", "variance_factor", "n_iter", "status")
+_SCALED_COLUMNS = Keys("offset", "stretch")
+_ITERATED = Keys(
+    "scatter", "n_iter", "score", "cross_information", "floor", "order", solution="start"
 )
-_SHAPE = Keys(
-    location="location",
-    whitener="whitener",
-    radius="radius",
-    variance_factor="variance_factor",
-    n_iter="n_iter",
-    status="status",
-)
-_ROWLESS = Keys(
-    score="score", n_rows="n_rows", effective_n="effective_n", ordinary_axis="ordinary_axis"
-)
-_SPAN = Keys(origin="origin", scale="scale", basis="basis", constant="constant")
-_REGULARIZED = Keys(ridge="ridge", scatter="scatter")
-_IN_SPAN = Keys(
-    rows="rows",
-    fixed_centre="fixed_centre",
-    location="location",
-    squares="squares",
-    dimension="dimension",
-    score="score",
-    n_iter="n_iter",
-    weights="weights",
-    inflation="inflation",
-)
-_SCALED_COLUMNS = Keys(offset="offset", stretch="stretch")
-_ESTIMATE = Keys(
-    solution="solution",
-    scatter="scatter",
-    n_iter="n_iter",
-    fixed_centre="fixed_centre",
-    score="score",
-    cross_information="cross_information",
-    floor="floor",
-    order="order",
-)
+_METRIC = Keys("location", "whitener", "dimension", "score", "outside_weight", "least_square")
+_IN_SPAN = Keys("n_iter", "squares", "inflation")
+_ESTIMATE = Keys("size", "column_scales", "squares", "effective_n", "ordinary_axis")
+_SPAN_KINDS = {"regularized": Regularized, "covariance in span": WideCovariance}
 
 
 def store_table(fitted: FittedTable) -> State:
     """Return the fits as arrays. Their options follow from the estimator's arguments."""
     groups = [_store_fit(fit) for fit in fitted.groups]
-    return {"space": store_setting(fitted.setting), "groups": groups, "seed": fitted.options.seed}
+    return {"space": store_space(fitted.space), "groups": groups, "seed": fitted.options.seed}
 
 
 def restore_table(state: State, options: FitOptions) -> FittedTable:
     """Undo :func:`store_table`."""
     groups = [_restore_fit(group, options) for group in state["groups"]]
-    return FittedTable(groups, restore_setting(state["space"]), options)
+    return FittedTable(groups, restore_space(state["space"]))
 
 
 def _store_fit(fit: Fit) -> State:
-    if isinstance(fit, SpanFit):
-        state = {"kind": "covariance in span", "span": _SPAN.store(fit.span), **_IN_SPAN.store(fit)}
-        if isinstance(fit, RegularizedFit):
-            state |= {"kind": "regularized", **_REGULARIZED.store(fit)}
-        return state
-    if isinstance(fit, IteratedFit):
-        return {
-            "kind": fit.name,
-            "coordinates": _COORDINATES.store(fit.columns.coordinates),
-            "rows": fit.rows.with_nan(),
-            "weights": fit.rows.weights,
-            **_SCALED_COLUMNS.store(fit.columns),
-            **_ESTIMATE.store(fit.estimate),
+    if fit.signs is None:
+        kind = "regularized" if isinstance(fit.scatter, Regularized) else "covariance in span"
+        rows = {"rows": fit.rows.values[0], "weights": fit.rows.weights}
+        return {"kind": kind, "metric": _store_metric(fit.metric), **rows, **_IN_SPAN.store(fit)}
+    state: State = {"coordinates": _COORDINATES.store(fit.coordinates)}
+    if fit.solution is None:
+        shape = {
+            "spectrum": store_spectrum(fit.signs.shape.spectrum),
+            **_SHAPE.store(fit.signs.shape),
         }
-    if isinstance(fit, RowlessFit):
-        estimate = {"estimate": store_spectrum(fit.spectrum), **_ROWLESS.store(fit)}
-        return {"kind": "rowless", **_store_shape(fit.shape), **estimate}
-    assert isinstance(fit, EllipticalFit)
-    return {"kind": "elliptical", **_store_shape(fit.shape), "rows": fit.signs.shape.rows.values}
+        return state | {"kind": "elliptical", "rows": fit.rows.values, **shape}
+    rows = {"rows": fit.solution.rows.with_nan(), "weights": fit.rows.weights}
+    solution = _SCALED_COLUMNS.store(fit.solution.columns) | _ITERATED.store(fit.solution)
+    return state | {"kind": fit.scatter.name, **rows, **solution}
 
 
 def _restore_fit(state: State, options: FitOptions) -> Fit:
-    standardize = options.standardize
-    if "span" in state:
-        span = OrthonormalCoordinates(**_SPAN.restore(state["span"]))
-        fields = {"span": span, "standardize": standardize, **_IN_SPAN.restore(state)}
-        if state["kind"] == "regularized":
-            return RegularizedFit(locator=options.locator, **fields, **_REGULARIZED.restore(state))
-        return SpanCovarianceFit(**fields)
-    if state["kind"] in KINDS:
-        coordinates = WorkingCoordinates(**_COORDINATES.restore(state["coordinates"]))
-        columns = ScaledColumns(coordinates, **_SCALED_COLUMNS.restore(state))
-        rows = Rows.of_one(state["rows"], state["weights"])
-        return KINDS[state["kind"]](
-            columns, rows, Estimate(**_ESTIMATE.restore(state)), standardize
-        )
-    shape = _restore_shape(state)
-    if state["kind"] == "rowless":
-        spectrum = restore_spectrum(state["estimate"])
-        return RowlessFit(shape, standardize, spectrum, **_ROWLESS.restore(state))
-    signs = options.make_signs(shape.on(Rows(state["rows"])))
-    return EllipticalFit(signs, options.nuisance, standardize)
+    kind = state["kind"]
+    if kind in _SPAN_KINDS:
+        metric, rows = _restore_metric(state["metric"]), Rows(state["rows"][None], state["weights"])
+        return Fit(_SPAN_KINDS[kind](options), metric, rows, **_IN_SPAN.restore(state))
+    coordinates = Coordinates(**_COORDINATES.restore(state["coordinates"]))
+    if kind == "elliptical":
+        spectrum, rows = restore_spectrum(state["spectrum"]), Rows(state["rows"])
+        shape = FittedShape(coordinates, spectrum=spectrum, rows=rows, **_SHAPE.restore(state))
+        return Fit.from_signs(SignedRank(options), options.make_signs(shape))
+    scatter = (INCOMPLETE.get(kind) or NAMED[kind][0])(options)
+    assert isinstance(scatter, IteratedScatter)
+    columns = ScaledColumns(coordinates, **_SCALED_COLUMNS.restore(state))
+    rows = Rows.from_nan(state["rows"], state["weights"])
+    return scatter.fit_from(IteratedSolution(columns, rows, **_ITERATED.restore(state)))
 
 
-def _store_shape(shape: ShapeEstimate) -> State:
-    coordinates, spectrum = _COORDINATES.store(shape.coordinates), store_spectrum(shape.spectrum)
-    return {"coordinates": coordinates, "spectrum": spectrum, **_SHAPE.store(shape)}
+def _store_metric(metric: Metric) -> State:
+    coordinates = _COORDINATES.store(metric.coordinates)
+    if metric.coordinates.is_orthonormal:  # it is the transpose of embed, and as large as X
+        coordinates["project"] = None
+    return {"coordinates": coordinates, **_METRIC.store(metric)}
 
 
-def _restore_shape(state: State) -> ShapeEstimate:
-    coordinates = WorkingCoordinates(**_COORDINATES.restore(state["coordinates"]))
-    spectrum = restore_spectrum(state["spectrum"])
-    return ShapeEstimate(coordinates, spectrum=spectrum, **_SHAPE.restore(state))
+def _restore_metric(state: State) -> Metric:
+    fields = _COORDINATES.restore(state["coordinates"])
+    if fields["project"] is None:
+        fields |= {"project": fields["embed"].T, "is_orthonormal": True}
+    return Metric(Coordinates(**fields), **_METRIC.restore(state))
+
+
+def store_estimate(estimate: Estimate) -> State:
+    """Return an estimate's arrays."""
+    parts = {
+        "metric": _store_metric(estimate.metric),
+        "spectrum": store_spectrum(estimate.spectrum),
+    }
+    return parts | _ESTIMATE.store(estimate)
+
+
+def restore_estimate(state: State) -> Estimate:
+    """Undo :func:`store_estimate`."""
+    metric, spectrum = _restore_metric(state["metric"]), restore_spectrum(state["spectrum"])
+    return Estimate(metric, spectrum, **_ESTIMATE.restore(state))
 
 
 def store_spectrum(spectrum: Spectrum) -> State:
@@ -152,11 +125,11 @@ def restore_spectrum(state: State) -> Spectrum:
     return (Correlation if state["correlation"] else Spectrum)(state["values"], state["axes"])
 
 
-def store_setting(setting: Setting) -> State:
-    """Return a setting's values."""
-    return {"columns": setting.columns.labels, **_SETTING.store(setting)}
+def store_space(space: ColumnSpace) -> State:
+    """Return a space's values."""
+    return {"columns": space.columns.labels, **_SPACE.store(space)}
 
 
-def restore_setting(state: State) -> Setting:
-    """Undo :func:`store_setting`."""
-    return Setting(Columns(state["columns"]), **_SETTING.restore(state))
+def restore_space(state: State) -> ColumnSpace:
+    """Undo :func:`store_space`."""
+    return ColumnSpace(Columns(state["columns"]), **_SPACE.restore(state))

@@ -15,6 +15,7 @@ State = dict[str, Any]
 
 _PUBLIC = {
     "_checks": "RankPCAWarning",
+    "_wording": "RankPCAWarning",  # its home in formats 2 and 3
     "_common_axis": "RankCommonAxisTest",
     "_diagnostics": "Diagnostics",
     "_eigenvalue": "RankEigenvalueTest",

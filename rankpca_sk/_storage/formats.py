@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from . import format_1, format_2
+from . import format_1, format_2, format_3
 
-FORMAT = 3
+FORMAT = 4
 
 State = dict[str, Any]
 
@@ -23,14 +23,19 @@ def current(owner: object, state: State) -> State:
         state = format_1.migrate(owner, state)
     if number <= 2:
         state = format_2.migrate(owner, state)
+    if number <= 3:
+        state = format_3.migrate(state)
     return state
 
 
 class Keys:
-    """The stored keys of one kind of record, each with the name of its field today."""
+    """The stored keys of one kind of record, each with the name of its field today.
 
-    def __init__(self, **fields: str) -> None:
-        self.fields = fields
+    A field that is renamed keeps its key: ``Keys("old")`` becomes ``Keys(old="new")``.
+    """
+
+    def __init__(self, *same: str, **renamed: str) -> None:
+        self.fields = {key: key for key in same} | renamed
 
     def store(self, record: object) -> State:
         """Return the record's values by key."""

@@ -2,76 +2,104 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
-from .._calibration.base import CalibrationOptions
-from .._calibration.choice import BY_NAME
+from .._calibration.base import Calibration, CalibrationOptions
+from .._calibration.by_name import BY_NAME
 from .._calibration.folds import Folds
-from .._fitting.options import FitOptions, Params
-from .._fitting.projection import Projection
+from .._messages import Message, Remarks
+from .._outliers.projection import Projection
 from .._results.models import FittedModel, FittedPCA
-from .._wording import Remarks
-from .fits import restore_table, store_table
+from .._scatter.options import FitOptions, Params
+from .fits import (
+    restore_estimate,
+    restore_space,
+    restore_table,
+    store_estimate,
+    store_space,
+    store_table,
+)
 from .formats import Keys, State
 
-_MODEL = Keys(arguments="arguments", n_omitted="n_omitted", clustered="clustered")
-_FOLDS = Keys(folds="of_rows", linked="linked", clusters="clusters")
-_PCA = Keys(squares="row_squares", parallel="parallel")
+_FOLDS = Keys("linked", "clusters", folds="of_rows")
 _PROJECTION = Keys(
-    mean="mean",
-    scale="scale",
-    components="components",
+    "mean",
+    "scale",
+    "components",
+    "rest",
+    "noise_variance",
+    "n_rows",
+    "constant_columns",
+    "residual_probes",
+    "held_out",
+    "held_out_weights",
+    "held_out_dimension",
+    "too_few_units",
     roots="deviations",
-    rest="rest",
-    noise_variance="noise_variance",
-    n_rows="n_rows",
     seen="fitted_distances",
     seen_weights="fitted_weights",
-    constant_columns="constant_columns",
-    residual_probes="residual_probes",
-    held_out="held_out",
-    held_out_weights="held_out_weights",
-    held_out_dimension="held_out_dimension",
-    too_few_units="too_few_units",
 )
 
 
-def store_model(model: FittedModel) -> State:
+def store_model(model: FittedModel | FittedPCA) -> State:
     """Return a model as plain values."""
-    calibration = model.calibration
-    state = _MODEL.store(model) | _FOLDS.store(calibration.folds or Folds([]))
-    state |= {
-        "table": store_table(model.fitted),
-        "calibration": calibration.name,
-        "seed": calibration.options.seed,
-        "remarks": (model.remarks.warnings, model.remarks.notes),
+    state: State = {"arguments": model.arguments, "remarks": _store_remarks(model.remarks)}
+    if isinstance(model, FittedModel):
+        state |= {"n_omitted": model.n_omitted, "clustered": model.clustered}
+        return state | _store_calibration(model.calibration)
+    state |= {"projection": _PROJECTION.store(model.projection), "parallel": model.parallel}
+    state["later"] = _store_remarks(model.interval_remarks)
+    if model.jackknife is not None:  # the estimate follows from its fit
+        return state | _store_calibration(model.jackknife)
+    return state | {
+        "space": store_space(model.space),
+        "estimate": store_estimate(model.estimate),
     }
-    if isinstance(model, FittedPCA):
-        later = model.interval_remarks.warnings, model.interval_remarks.notes
-        state |= {"projection": _PROJECTION.store(model.projection), "later": later}
-        state |= _PCA.store(model)
-    return state
 
 
 def restore_model(
     state: State,
     read_fit_options: Callable[[Params], FitOptions],
     read_calibration_options: Callable[[Params], CalibrationOptions],
-) -> FittedModel:
+) -> Any:
     """Undo :func:`store_model`, with the estimator's ways to read its arguments."""
-    # With the seeds that the fit drew, nothing is drawn again.
-    fit_options = read_fit_options(state["arguments"] | {"random_state": state["table"]["seed"]})
-    options = read_calibration_options(state["arguments"] | {"random_state": state["seed"]})
-    folds = Folds(**_FOLDS.restore(state)) if state["folds"] else None
-    if folds is not None and folds.clusters is None and state["clustered"]:
-        folds = replace(folds, clusters=folds.of_rows)  # format 2 kept only their folds
-    fitted = restore_table(state["table"], fit_options)
-    calibration = BY_NAME[state["calibration"]](fitted, options, folds)
-    fields = {"remarks": Remarks(*state["remarks"]), **_MODEL.restore(state)}
-    if "projection" not in state:
-        return FittedModel(calibration, **fields)
-    return FittedPCA(
-        calibration,
-        projection=Projection(**_PROJECTION.restore(state["projection"])),
-        interval_remarks=Remarks(*state["later"]),
-        **fields | _PCA.restore(state),
-    )
+    arguments, remarks = state["arguments"], _restore_remarks(*state["remarks"])
+    calibration: Any = None
+    if "estimate" in state:
+        estimate, space = restore_estimate(state["estimate"]), restore_space(state["space"])
+    else:
+        # With the seeds that the fit drew, nothing is drawn again.
+        fit_options = read_fit_options(arguments | {"random_state": state["table"]["seed"]})
+        options = read_calibration_options(arguments | {"random_state": state["seed"]})
+        fitted = restore_table(state["table"], fit_options)
+        calibration = BY_NAME[state["calibration"]](fitted, options, _restore_folds(state))
+        if "projection" not in state:
+            return FittedModel(
+                calibration, arguments, remarks, state["n_omitted"], state["clustered"]
+            )
+        estimate, space = fitted.groups[0].estimate(), fitted.space
+    later = _restore_remarks(*state["later"])
+    projection, parallel = Projection(**_PROJECTION.restore(state["projection"])), state["parallel"]
+    return FittedPCA(estimate, space, calibration, arguments, remarks, later, projection, parallel)
+
+
+def _store_calibration(calibration: Calibration) -> State:
+    state = _FOLDS.store(calibration.folds or Folds([])) | {"seed": calibration.options.seed}
+    return state | {"calibration": calibration.name, "table": store_table(calibration.fitted)}
+
+
+def _restore_folds(state: State) -> Folds | None:
+    if not state["folds"]:
+        return None
+    folds = Folds(**_FOLDS.restore(state))
+    if folds.clusters is None and state.get("clustered"):  # format 2 kept only their folds
+        return replace(folds, clusters=folds.of_rows)
+    return folds
+
+
+def _store_remarks(remarks: Remarks) -> tuple[list[tuple[str, str]], tuple[str, ...]]:
+    return [(message.code, str(message)) for message in remarks.warnings], remarks.notes
+
+
+def _restore_remarks(warnings: list[tuple[str, str]], notes: tuple[str, ...]) -> Remarks:
+    return Remarks(tuple(Message(code, text) for code, text in warnings), notes)

@@ -1,12 +1,12 @@
 """The stored keys of a rotation."""
 
-from .._fitting.rotation import Rotation, Solution
 from .._results.models import FittedPCA
 from .._results.rotated import FittedRotation
+from .._rotation.rotation import Rotation, Solution
 from .formats import Keys, State
 
-_ROTATION = Keys(name="name", normalize="normalize")
-_SOLUTION = Keys(best="best", rivals="rivals", converged="converged")
+_ROTATION = Keys("name", "normalize")
+_SOLUTION = Keys("best", "rivals", "converged")
 
 
 def store_rotation(fitted: FittedRotation) -> State:

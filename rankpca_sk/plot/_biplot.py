@@ -13,7 +13,8 @@ from .._input.arguments import check_integer
 from .._input.row_labels import read_row_labels
 from .._input.table import Table
 from .._linalg import Array
-from .._wording import count, ordinal, warn
+from .._messages import warn
+from .._wording import count, ordinal
 from ._display import GUIDE, Display, kept_components, pca_model, row_style
 from ._labels import legend_of_names, name_points
 
@@ -253,7 +254,7 @@ def _arrows(ax: "Axes", tips: Array, alpha: float) -> None:
 def _read_colours(y: Any, table: Table) -> Array:
     """Return measurements as floats, and groups as text."""
     labels = read_row_labels("y", y, table, "omit")
-    warn(labels.warnings)
+    warn(*labels.warnings)
     occurring = labels.distinct[np.unique(labels.codes[labels.present])]
     if len(occurring) > _MOST_CODES and all(isinstance(x, Real) for x in occurring):
         numbers = np.full(len(labels.codes), np.nan)

@@ -76,9 +76,7 @@ def fitted(estimator: Any, kind: type[T], wanted: str) -> T:
 
 def pca_model(estimator: Any) -> FittedPCA:
     """Return the model of a fitted ``RankPCA``."""
-    model = model_of(fitted(estimator, RankPCA, "a fitted RankPCA"))
-    assert isinstance(model, FittedPCA)
-    return model
+    return model_of(fitted(estimator, RankPCA, "a fitted RankPCA"))
 
 
 def kept_components(model: FittedPCA, name: str, asked: Any) -> list[int]:

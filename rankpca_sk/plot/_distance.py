@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import expit, logit
 
+from .._checks.fits import MIN_ROWS_PER_COLUMN
+from .._elliptical.weighted_signs import best_score
 from .._estimators.base import BaseTest
 from .._estimators.calibrated import model_of
 from .._estimators.pca import RankPCA
 from .._estimators.table_estimator import read_new_rows
-from .._fitting.weighted_signs import best_score
 from .._linalg import Array
-from .._results.cautions import MIN_ROWS_PER_COLUMN
 from ..laws import Law, Normal, _as_law
 from ..scores import Score, StudentScore, _candidates
 from ._display import GUIDE, Display, fitted, literal
@@ -160,16 +160,15 @@ def _squared_distances(estimator: Any, X: Any) -> tuple[Array, int]:
     wanted = "a fitted RankPCA or test of one sample"
     kind: Any = RankPCA if isinstance(estimator, RankPCA) else BaseTest
     model = model_of(fitted(estimator, kind, wanted))
-    fit, *others = model.fitted.groups
+    (metric, *others), space = model.metrics, model.space
     if others:
         raise TypeError(f"This display needs {wanted}. Fit each group apart.")
-    if X is None:
-        squares = model.squared_distances()
-    elif model.setting.high_dimensional and fit.n_rows < MIN_ROWS_PER_COLUMN * fit.k:
-        raise ValueError(
-            "With this few rows per column, a fitted row passed as X would look too near the "
-            "centre. Leave X out: each row is then measured against the others."
-        )
-    else:
-        squares = fit.on(read_new_rows(estimator, X)).squared_distances()
-    return np.sort(squares[squares > 1e-14 * np.median(squares)]), fit.dimension
+    squares = model.squared_distances()
+    if X is not None:
+        if space.high_dimensional and len(squares) < MIN_ROWS_PER_COLUMN * space.k:
+            raise ValueError(
+                "With this few rows per column, a fitted row passed as X would look too near the "
+                "centre. Leave X out: each row is then measured against the others."
+            )
+        squares = metric.squared_distances(read_new_rows(estimator, X))
+    return np.sort(squares[squares > 1e-14 * np.median(squares)]), metric.dimension

@@ -54,7 +54,7 @@ def read_loadings(estimator: Any, component: Any, confidence_level: float) -> Lo
     shown = kept_components(model, "component", 0 if component is None else component)
     interval = model.loading_intervals(confidence_level, shown)
     table = _stacked(interval)[:, None]
-    return Loadings(table, shown, model.setting.columns, interval.confidence_level)
+    return Loadings(table, shown, model.space.columns, interval.confidence_level)
 
 
 def _of_rotation(estimator: RotatedPCA, component: Any, confidence_level: float) -> Loadings:
@@ -66,7 +66,7 @@ def _of_rotation(estimator: RotatedPCA, component: Any, confidence_level: float)
     return Loadings(
         _stacked(interval)[:, None, shown],
         shown,
-        model.pca.setting.columns,
+        model.pca.space.columns,
         interval.confidence_level,
         rotated=model.rotation.name is not None,
         are_unit_vectors=False,
@@ -75,22 +75,22 @@ def _of_rotation(estimator: RotatedPCA, component: Any, confidence_level: float)
 
 def _of_groups(test: RankCommonAxisTest, component: Any, confidence_level: float) -> Loadings:
     model, interval = model_of(test), test.confidence_interval(confidence_level)
-    setting = model.setting
-    first = setting.component(model.arguments["component"])
-    compared = list(range(first, first + len(interval.labels) // len(setting.groups)))
+    space = model.space
+    first = space.component(model.arguments["component"])
+    compared = list(range(first, first + len(interval.labels) // len(space.groups)))
     shown = compared
     if component is not None:
         asked = component if np.ndim(component) else [component]
-        shown = [setting.component(j) for j in asked]
+        shown = [space.component(j) for j in asked]
     if not shown or not set(shown) <= set(compared):
         raise ValueError(
             f"component={component} is out of range: the test compares only component "
             f"{join(map(str, compared))}."
         )
     # The interval's rows are each group's components in turn.
-    table = _stacked(interval).reshape(3, len(setting.groups), len(compared), -1)
+    table = _stacked(interval).reshape(3, len(space.groups), len(compared), -1)
     table = table[:, :, [compared.index(j) for j in shown]]
-    return Loadings(table, shown, setting.columns, interval.confidence_level, setting.plain_groups)
+    return Loadings(table, shown, space.columns, interval.confidence_level, space.plain_groups)
 
 
 def _stacked(interval: ConfidenceInterval) -> Array:

@@ -94,7 +94,7 @@ class OutlierDisplay(Display):
         OutlierDisplay
             Already drawn.
         """
-        k, kept = pca_model(estimator).setting.k, estimator.n_components_
+        k, kept = pca_model(estimator).space.k, estimator.n_components_
         most = check_integer("max_names", max_names, 0)
         if not 0 < kept < k:
             raise ValueError(

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._calibration.power_curve import DETECTABLE_POWER, PowerCurve, no_power_curve
+from .._elliptical.weighted_signs import RankSigns
 from .._estimators.base import BaseTest, question_of
 from .._estimators.calibrated import model_of
-from .._fitting.weighted_signs import RankSigns
 from .._hypotheses.elliptical_theory import Evidence
 from .._hypotheses.roots import smallest_effect
 from .._input.arguments import check_fraction, check_integer, check_real
@@ -139,10 +139,10 @@ class PowerDisplay(Display):
 
 def _curves(test: BaseTest, scores: Sequence[Any] | None, alpha: float) -> dict[str, PowerCurve]:
     """Return a power curve for each score, by its name."""
-    model, curve = model_of(test), PowerCurve.of(*question_of(test), alpha)
+    model, curve = model_of(test), PowerCurve.estimate(*question_of(test), alpha)
     if curve is None:
         raise no_power_curve()
-    if "score_function" not in model.arguments or model.fitted.groups[0].score is None:
+    if "score_function" not in model.arguments or model.metrics[0].score is None:
         if scores is not None:
             raise ValueError(f"{type(test).__name__} has no scores to compare; leave scores out.")
         return {type(test).__name__: curve}

@@ -7,8 +7,8 @@ import numpy as np
 from .._estimators.pca import RankPCA
 from .._input.arguments import check_fraction
 from .._linalg import Array
+from .._messages import warn
 from .._results.models import FittedPCA
-from .._wording import warn
 from ._display import Display, pca_model, split
 
 if TYPE_CHECKING:
@@ -109,7 +109,7 @@ class ScreeDisplay(Display):
         """
         model = pca_model(estimator)
         display = cls._of(model, check_fraction("confidence_level", confidence_level))
-        warn(model.interval_remarks.warnings)
+        warn(*model.interval_remarks.warnings)
         return display.plot(ax)
 
     @classmethod
@@ -174,8 +174,8 @@ def _threshold(model: FittedPCA) -> Array | None:
 
 def _band(model: FittedPCA, level: float) -> tuple[Array, Array]:
     """Return intervals for the cumulative shares, moved by the bias of the eigenvalues."""
-    errors, setting = model.calibration.errors(), model.setting
-    least = np.arange(1, setting.k) / setting.n_eigenvalues
-    low, high = errors.share_ends(*errors.cumulative_log_odds(setting.k), level)
+    errors, space = model.errors(), model.space
+    least = np.arange(1, space.k) / space.n_eigenvalues
+    low, high = errors.share_ends(*errors.cumulative_log_odds(space.k), level)
     last = np.nan if np.isnan(low[-1]) else 1.0
     return np.append(low.clip(least), last), np.append(high.clip(least), last)

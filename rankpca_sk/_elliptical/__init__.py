@@ -1,0 +1,1 @@
+"""The paper's fit: Tyler's shape, ranks and signs. Leading axes are batches of samples."""

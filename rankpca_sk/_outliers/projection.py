@@ -1,0 +1,332 @@
+"""Rows' scores on the axes that a PCA keeps, their distances, and their likelihood.
+
+The score distance is the Mahalanobis distance along the q axes, and the orthogonal distance is
+the length of what they leave (Hubert, Rousseeuw and Vanden Branden, 2005). A projection keeps
+both for the fitted rows, and none of their values, so that any cutoff can be found later.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._input.table import Table
+from .._linalg import Array, flip_signs
+from .._rows.chunking import chunks, subsample
+from .._scatter.estimate import Estimate
+from .held_out import (
+    TOLERATED_SHIFT,
+    effective_units,
+    hold_out,
+    leverage_suffices,
+    robust_weights,
+    rows_to_fold,
+)
+from .observed_cells import ProbabilisticPCA, Retained, as_probes, unrelated_probes
+from .tails import Tail, fit_student, student_log_density
+
+_MOST_SEEN = 20_000  # rows, from which the tails of the distances are fitted
+_ENOUGH_UNITS = 8  # independent rows, clusters or blocks, for a cutoff
+_SAME_VALUE = 1e-6  # a relative change in a constant that single precision can explain
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The q axes that are kept, of k, for rows with p columns."""
+
+    mean: Array  # (p,)
+    scale: Array | None  # (p,), what the columns are divided by
+    components: Array  # (q, p)
+    deviations: Array  # (q,), the standard deviations along them
+    rest: Array  # (k - q,), the other eigenvalues over the first
+    noise_variance: float
+    n_rows: int  # in the fit
+    fitted_distances: Array  # (2, m), the score and orthogonal distances of rows in the fit
+    fitted_weights: Array | None = None  # (m,), their sampling weights
+    constant_columns: Array | None = None  # (p,) marks the constant columns of a standardized fit
+    residual_probes: Array | None = None  # (f, p), typical residuals, to judge rows with gaps
+    held_out: Array | None = None  # orthogonal distances out of sample, if leverages will not do
+    held_out_weights: Array | None = None
+    held_out_dimension: float = 1.0
+    too_few_units: bool = False  # for an orthogonal cutoff that new rows would keep to
+
+    @classmethod
+    def keeping(cls, estimate: Estimate, q: int, table: Table, units: Array | None) -> "Projection":
+        """Keep the first q axes. ``units`` (n,) numbers the fitted rows' clusters or blocks."""
+        X, weights, constant = table.rows, table.row_weights, estimate.constant
+        values, axes = estimate.spectrum.values[0], estimate.spectrum.axes[0]
+        with np.errstate(over="ignore"):  # a variance can leave the range that the data fit in
+            noise_variance = float((estimate.deviations[q:] ** 2).sum() / max(len(axes) - q, 1))
+        rest, chosen = values[q:] / values[0], subsample(len(X), _MOST_SEEN)
+        has_unscaled = estimate.column_scales is not None and constant.any()
+        projection = cls(
+            mean=estimate.metric.centre,
+            scale=estimate.column_scales,
+            components=flip_signs(axes[:, :q].T),
+            deviations=estimate.deviations[:q],
+            rest=rest,
+            noise_variance=noise_variance,
+            n_rows=len(X),
+            fitted_distances=np.empty((2, 0)),
+            fitted_weights=None if weights is None else weights[chosen],
+            constant_columns=constant if has_unscaled else None,
+            residual_probes=as_probes(flip_signs(axes[:, q:].T) * np.sqrt(rest)[:, None]),
+        )._having_seen(X[chosen])
+        n_units = effective_units(len(X), weights, units)
+        if leverage_suffices(estimate, q, n_units, dependent=units is not None):
+            return projection
+        too_few = round(n_units) < _ENOUGH_UNITS
+        return projection._having_held_out(estimate, X, weights, units, too_few)
+
+    def _having_seen(self, X: Array) -> "Projection":
+        """Return this projection with the distances of these rows (m, p) of the fit."""
+        distances = self._measured(X)
+        gappy = np.isnan(distances[1])
+        if gappy.any():
+            measured, retained = self._measured_with_gaps(X[gappy])
+            distances[:, gappy] = measured / np.sqrt(retained.fractions)
+            for _ in range(2):  # the tails and these distances depend on each other
+                distances[:, gappy] = replace(self, fitted_distances=distances)._as_if_complete(
+                    measured, retained
+                )
+        return replace(self, fitted_distances=distances)
+
+    def _having_held_out(
+        self,
+        estimate: Estimate,
+        X: Array,
+        weights: Array | None,
+        units: Array | None,
+        too_few_units: bool,
+    ) -> "Projection":
+        """Return this projection with distances out of sample, unless leverages give the same."""
+        (q, p), size = self.components.shape, estimate.size
+        chosen = rows_to_fold(estimate.squares, p)
+        X, weights = X[chosen], None if weights is None else weights[chosen]
+        weights_in_fit = robust_weights(estimate, estimate.squares[chosen], weights)
+        rows = self._model().filled(self._blind_to_constants().centred(X) / size)
+        missing, units = np.isnan(X), None if units is None else units[chosen]
+        found = hold_out(estimate, q, rows, missing, weights_in_fit, units)
+        if found is None:
+            return replace(self, too_few_units=True)
+
+        distances, missing = found.distances * size, missing[found.rows]
+        projection = replace(
+            self,
+            # The dropped axes of a high-dimensional fit span little of a new row's residual.
+            residual_probes=self.residual_probes if len(X) > p else unrelated_probes(found.spreads),
+            held_out_weights=None if weights is None else weights[found.rows],
+            held_out_dimension=found.dimension,
+            too_few_units=too_few_units,
+        )
+        if (gappy := missing.any(1)).any():
+            retained = projection._retained(missing[gappy])
+            measured = np.stack([distances[gappy]] * 2)
+            distances[gappy] /= np.sqrt(retained.fractions[1])
+            for _ in range(2):  # as in _having_seen
+                so_far = replace(projection, held_out=distances.copy())
+                distances[gappy] = so_far._as_if_complete(measured, retained)[1]
+        if len(X) > 2 * p and self._leverages_give(distances, X[found.rows]):
+            return self
+        return replace(projection, held_out=distances)
+
+    def _leverages_give(self, held_out: Array, X: Array) -> bool:
+        """Tell whether leverages put rows X (m, p) of the fit about as far off as they are."""
+        same_rows = replace(self, fitted_weights=None)._having_seen(X)
+        levels = [0.5, 0.85]
+        expected = np.quantile(same_rows._leverage_tail().distances, levels)
+        shifts = np.quantile(held_out, levels) - expected
+        # The two quantiles lie about one standard deviation apart.
+        return bool(np.abs(shifts).max() <= TOLERATED_SHIFT * np.ptp(expected))
+
+    def centred(self, X: Array) -> Array:
+        """Return rows (n, p) less the centre, and standardized if the fit was."""
+        centred: Array = X - self.mean
+        if self.scale is not None:
+            centred /= self.scale
+        return centred
+
+    def scores(self, table: Table) -> Array:
+        """Return the scores (n, q) of a table's rows, and NaN for those that it does not use."""
+        return np.asarray(self._filled(table) @ self.components.T)
+
+    def distances(self, table: Table) -> Array:
+        """Return the score and the orthogonal distances (2, n) of a table's rows."""
+        X, gappy, blind = table.values, _used_with_gaps(table), self._blind_to_constants()
+        distances = blind._measured(X)
+        if len(gappy):
+            distances[:, gappy] = self._as_if_complete(*blind._measured_with_gaps(X[gappy]))
+        if self.constant_columns is not None:
+            distances[1, self.moved_constants(table).any(1)] = np.inf
+        return distances
+
+    def contributions(self, table: Table) -> Array:
+        """Return each cell's part (n, p) of its row's squared orthogonal distance."""
+        centred = self._blind_to_constants()._filled(table)
+        centred /= np.maximum(np.abs(centred).max(1, keepdims=True), 1e-300)
+        parts = (centred - centred @ self.components.T @ self.components) ** 2
+        parts[np.isnan(table.values)] = 0.0
+        parts /= np.maximum(parts.sum(1, keepdims=True), 1e-300)
+        finite = replace(self._blind_to_constants(), constant_columns=None).distances(table)[1]
+        parts = (np.sqrt(parts) * finite[:, None]) ** 2
+        parts[self.moved_constants(table)] = np.inf
+        return np.asarray(parts)
+
+    def moved_constants(self, table: Table) -> Array:
+        """Mark the cells (n, p) that differ from a column which had no spread to divide by."""
+        moved = np.zeros(table.values.shape, bool)
+        if self.constant_columns is not None:
+            constants = self.mean[self.constant_columns]
+            changes = np.abs(table.values[:, self.constant_columns] - constants)
+            moved[:, self.constant_columns] = changes > _SAME_VALUE * np.abs(constants)
+        if table.used is not None:
+            moved[~table.used] = False
+        return moved
+
+    def cutoffs(self, quantile: float, by_leverage: bool = False) -> tuple[float, float]:
+        """Return the score and orthogonal distances that this share of new rows stay under."""
+        orthogonal = self._leverage_tail() if by_leverage else self._orthogonal_tail()
+        return self._score_tail().cutoff(quantile), orthogonal.cutoff(quantile)
+
+    def _blind_to_constants(self) -> "Projection":
+        """Return this projection with no regard for columns whose scale is only their unit."""
+        if self.constant_columns is None or self.scale is None:
+            return self
+        return replace(self, scale=np.where(self.constant_columns, np.inf, self.scale))
+
+    def _measured(self, X: Array) -> Array:
+        """Return both distances (2, n) of rows X (n, p), and NaN for those with gaps."""
+        distances = np.empty((2, len(X)))
+        for part in chunks(*X.shape):
+            distances[:, part] = self._lengths(self.centred(X[part]))
+        return distances
+
+    def _lengths(self, centred: Array) -> Array:
+        """Return both distances (2, n) of centred rows (n, p), which it overwrites."""
+        # With every axis kept, what is left of a row within their span is rounding.
+        rounding = 0.0 if len(self.rest) else 1e-5
+        # Each row at its own size, so that no square leaves the floating-point range.
+        sizes = np.maximum(np.abs(centred).max(1), 1e-300)
+        centred /= sizes[:, None]
+        scores = centred @ self.components.T
+        centred -= scores @ self.components
+        orthogonal = np.sqrt(np.einsum("np,np->n", centred, centred))
+        scores *= sizes[:, None] / self.deviations
+        along = np.where(np.isnan(sizes), np.nan, np.hypot.reduce(scores, axis=1, initial=0.0))
+        return np.array([along, sizes * orthogonal * (orthogonal > rounding)])
+
+    def _model(self) -> ProbabilisticPCA:
+        """Return the model of ``get_covariance``, relative to the first eigenvalue."""
+        (q, p), values = self.components.shape, (self.deviations / self.deviations[:1]) ** 2
+        if q == p:
+            noise = values[-1]  # any noise gives the same model, and this one is well scaled
+        elif len(self.rest):
+            noise = self.rest.sum() / (p - q)
+        else:
+            noise = 1e-8 * values[-1]  # next to none, but enough to decide between exact fits
+        return ProbabilisticPCA(self.components, values, float(noise))
+
+    def _filled(self, table: Table) -> Array:
+        """Return centred rows (n, p), in which the rows used have their gaps filled."""
+        centred, gappy = self.centred(table.values), _used_with_gaps(table)
+        if len(gappy):
+            centred[gappy] = self._model().filled(centred[gappy])
+        return centred
+
+    def _measured_with_gaps(self, X: Array) -> tuple[Array, Retained]:
+        """Return both distances (2, n) of rows X (n, p) once filled, and what their gaps leave."""
+        return self._lengths(self._model().filled(self.centred(X))), self._retained(np.isnan(X))
+
+    def _retained(self, missing: Array) -> Retained:
+        model, residual_probes = self._model(), self.residual_probes
+        if residual_probes is None:  # the fit was stored without them
+            residual_probes = unrelated_probes(np.full(len(self.mean), np.sqrt(model.noise)))
+        return model.retained(missing, residual_probes)
+
+    def _as_if_complete(self, measured: Array, retained: Retained) -> Array:
+        """Return the distances (2, n) that are as rare in complete rows as these are with gaps."""
+        carried = measured / np.sqrt(retained.fractions)
+        for j, tail in enumerate((self._score_tail(), self._orthogonal_tail())):
+            inverses = np.clip(
+                1 / tail.dimension + retained.concentrations[j], 1 / len(self.mean), 1
+            )
+            carried[j] = tail.carried_from(carried[j], 1 / inverses)
+        return np.asarray(carried)
+
+    def _score_tail(self) -> Tail:
+        return Tail(self.fitted_distances[0], max(len(self.components), 1), self.fitted_weights)
+
+    def _orthogonal_tail(self) -> Tail:
+        if self.held_out is None:
+            return self._leverage_tail()
+        return Tail(self.held_out, self.held_out_dimension, self.held_out_weights)
+
+    def _leverage_tail(self) -> Tail:
+        left_out = self.fitted_distances[1] / (1 - self._leverages())
+        return Tail(left_out, self._residual_dimension(), self.fitted_weights)
+
+    def _leverages(self) -> Array:
+        """Return how strongly each row seen drew the centre and the axes toward itself.
+
+        As in a regression, a row left out of the fit would lie 1 / (1 - leverage) times as far
+        off the axes. A row pulls with the part of its sign that lies along them.
+        """
+        (score_distance, orthogonal), (q, p) = self.fitted_distances, self.components.shape
+        # This is the root of noise_variance, which itself can leave the floating-point range.
+        noise = self.deviations.max(initial=0) * np.sqrt(self.rest.sum() / max(p - q, 1))
+        pull = np.sin(np.arctan2(score_distance * noise, orthogonal)) ** 2
+        mean_pull = np.average(pull, weights=self.fitted_weights)
+        leverages = (1 + q * pull / max(mean_pull, 1e-300)) / self.n_rows
+        if self.fitted_weights is not None:
+            leverages *= self.fitted_weights
+        return np.asarray(np.minimum(leverages, 0.5))
+
+    def _residual_dimension(self) -> float:
+        """Return the degrees of freedom of the χ² that the squared orthogonal distance is like."""
+        if not len(self.rest):
+            return 1.0
+        # It is (Σλ)² / Σλ². Estimates from m rows scatter, which adds 1 / m to its inverse.
+        q, p = self.components.shape
+        inverse = (self.rest**2).sum() / self.rest.sum() ** 2 - 1 / max(self.n_rows - q - 1, 1)
+        return float(1 / max(inverse, 1 / (p - q)))
+
+    def log_likelihoods(self, table: Table) -> Array:
+        """Return the log-density (n,) of each row's observed cells, with Student tails."""
+        (q, p), noise = self.components.shape, np.sqrt(self.noise_variance)
+        X, gappy = table.values, _used_with_gaps(table)
+        distances = self._measured(X)
+        if len(gappy):
+            distances[:, gappy] = self._lengths(self._model().filled(self.centred(X[gappy])))
+        if q == p:
+            noise = self.deviations[-1]  # as in the model; it divides orthogonal distances of 0
+        elif not noise > 0:
+            return np.where(np.isnan(distances[1]), np.nan, -np.inf)
+        log_scales = np.zeros(p) if self.scale is None else np.log(self.scale)
+        log_size = np.log(self.deviations).sum() + (p - q) * np.log(noise) + log_scales.sum()
+        seen, new = (d[0] ** 2 + (d[1] / noise) ** 2 for d in (self.fitted_distances, distances))
+        student = fit_student(seen, p, self.fitted_weights)
+        densities = student_log_density(new, p, *student) - log_size
+        if len(gappy):
+            # The observed cells' determinant is the whole one times the missing cells' precision.
+            missing = np.isnan(X[gappy])
+            lost = missing @ (log_scales + np.log(noise))
+            lost -= self._model().log_determinants(missing) / 2
+            n_observed = p - missing.sum(1)
+            densities[gappy] = student_log_density(new[gappy], n_observed, *student)
+            densities[gappy] -= log_size - lost
+        return np.asarray(densities)
+
+    def matrix(self, values: Array, noise: float, power: int) -> Array:
+        """Return the matrix with these eigenvalues on the axes and off them, times scale^power."""
+        matrix: Array = self.components.T * (values - noise) @ self.components
+        matrix[np.diag_indices_from(matrix)] += noise
+        if self.scale is not None:
+            matrix *= np.outer(self.scale, self.scale) ** power
+        return matrix
+
+
+def _used_with_gaps(table: Table) -> Array:
+    """Index the rows that miss some cells, but have enough."""
+    if not table.may_have_gaps:
+        return np.empty(0, int)
+    gappy = np.isnan(table.values).any(1)
+    return np.flatnonzero(gappy if table.used is None else gappy & table.used)

@@ -1,0 +1,113 @@
+"""Choose the scatter matrix, and fit every group of a table with it."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from .._elliptical.nuisance import Tyler
+from .._elliptical.plugins import PlugIns
+from .._input.groups import GroupedTable
+from .._messages import Message, Remarks
+from .._rows.working_rows import NoShapeError
+from .covariance import TallCovariance, WideCovariance
+from .fit import Check, Fit, FittedTable, Scatter
+from .incomplete_signed_rank import IncompleteSignedRank
+from .options import FitOptions
+from .pairwise import Pairwise
+from .regularized import Regularized
+from .signed_rank import SignedRank
+from .skewness import has_dominant_value, is_skewed, shapes_differ
+
+# The scatters that users can name. Of two forms, the second stands in where the first has no shape.
+NAMED: dict[str, tuple[type[Scatter], ...]] = {
+    "signed-rank": (SignedRank,),
+    "pairwise": (Pairwise,),
+    "covariance": (TallCovariance, WideCovariance),
+}
+# These take the place of the paper's fit for rows with missing values or weights.
+INCOMPLETE = {kind.name: kind for kind in (IncompleteSignedRank, TallCovariance)}
+
+_SKEWED = (
+    "the columns are so skewed or discrete that the signed-rank shape can show false components"
+)
+_NO_SHAPE = "too many rows are repeated, or share a value or subspace, for the signed-rank shape"
+
+
+def select(table: GroupedTable, options: FitOptions, check: Check = lambda _: None) -> FittedTable:
+    """Fit the scatter that the options ask for. This is the whole rule of ``"auto"``."""
+    if unusual := SignedRank.unsupported(table):
+        options.check_takes_any_rows(unusual)
+
+    # 1. A scatter that the user has named is fitted as it is.
+    if options.always_regularize:
+        return Regularized(options).fit(table, check)
+    if options.names_another_scatter:
+        return _fit_named(table, options, check)
+
+    # 2. Otherwise the paper's shape comes first. The regularized one stands in where that does
+    # not exist, and a wide table has no other choice.
+    signed_rank = _signed_rank_or_none(table, options, check)
+    if options.scatter != "auto" or Pairwise.unsupported(table):
+        return signed_rank or Regularized(options).fit(table, check)
+
+    # 3. On a tall table, "auto" looks for a reason to prefer the pairwise shape. It judges by the
+    # default estimates, whatever plug-ins are given.
+    defaults, tyler = options, signed_rank
+    if isinstance(options.nuisance, PlugIns) or options.centre is not None:
+        defaults = replace(options, nuisance=Tyler(), centre=None, may_regularize=True)
+        tyler = _signed_rank_or_none(table, defaults, lambda _: None)
+    skewed = [g for g, signs in enumerate(tyler.signs if tyler else []) if is_skewed(signs.shape)]
+    pairwise, reason = None, ""
+    if tyler is None or skewed:
+        with suppress(NoShapeError):  # repeated rows can make a wide table look tall
+            pairwise = Pairwise(defaults).fit(table, check)
+    if pairwise and tyler is None:
+        reason = _NO_SHAPE
+    elif pairwise and tyler and any(_misleads(tyler.groups[g], pairwise.groups[g]) for g in skewed):
+        reason = _SKEWED
+
+    # 4. With a reason it takes that shape, unless an argument works only with the paper's.
+    if pairwise and reason and not options.pinned_by:
+        note = (
+            f"The pairwise shape is used, as {reason}. It is a robust covariance matrix of the "
+            "differences between rows. scatter='signed-rank' turns this off."
+        )
+        return replace(pairwise, remarks=Remarks(notes=(note,)), is_stand_in=True)
+    fitted = signed_rank or Regularized(options).fit(table, check)
+    if reason:
+        warning = Message(
+            "unsuitable-shape",
+            f"The signed-rank shape is kept because of {options.pinned_by}, but {reason}. Leave "
+            "that argument out to get the pairwise shape, or set scatter='signed-rank'.",
+        )
+        return replace(fitted, remarks=Remarks((warning,)) + fitted.remarks)
+
+    # 5. Skewness that is too slight to move the shape still matters to parallel analysis.
+    return replace(fitted, is_symmetric=False) if skewed and not options.pinned_by else fitted
+
+
+def _misleads(signed_rank: Fit, pairwise: Fit) -> bool:
+    """Tell whether a sample's skewness is enough to matter to the signed-rank shape."""
+    return has_dominant_value(pairwise.solution.rows) or shapes_differ(signed_rank, pairwise)
+
+
+def _signed_rank_or_none(
+    table: GroupedTable, options: FitOptions, check: Check
+) -> FittedTable | None:
+    """Return the paper's fit, or None if its shape does not exist and another may stand in."""
+    kind = INCOMPLETE[options.with_gaps_or_weights] if SignedRank.unsupported(table) else SignedRank
+    try:
+        return kind(options).fit(table, check)
+    except NoShapeError:
+        if not options.may_regularize:
+            raise
+    return None
+
+
+def _fit_named(table: GroupedTable, options: FitOptions, check: Check) -> FittedTable:
+    for kind in NAMED[options.scatter]:
+        with suppress(NoShapeError):
+            return kind(options).fit(table, check)
+    raise ValueError(
+        f"scatter={options.scatter!r} needs more distinct rows than columns in every group, and "
+        "twice as many with missing values. Use scatter='auto' or 'covariance'."
+    )
