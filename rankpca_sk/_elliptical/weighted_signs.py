@@ -184,7 +184,7 @@ def cross_informations(squares: Array, scores: Sequence[Score], k: int) -> Array
 def best_score(squares: Array, scores: Sequence[Score], k: int) -> Score:
     """Return the most efficient score for one sample's positive squared distances (n,)."""
     cross = cross_informations(np.sort(squares)[None], scores, k)
-    return scores[most_efficient(cross, scores, k)[0]]
+    return scores[int(most_efficient(cross, scores, k)[0])]
 
 
 def most_efficient(cross: Array, scores: Sequence[Score], k: int) -> Array:
