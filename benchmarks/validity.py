@@ -6,6 +6,7 @@ import _elliptical
 import _groups
 import _incomplete
 import _outliers
+import _robust
 import _rotation
 import _skewed
 import _wide
@@ -13,5 +14,5 @@ from _report import Report
 
 if __name__ == "__main__":
     parts = (_elliptical, _dependent, _wide, _components)
-    parts += (_skewed, _incomplete, _rotation, _groups, _outliers)
+    parts += (_skewed, _incomplete, _rotation, _groups, _outliers, _robust)
     Report.run({name: x for part in parts for name, x in part.SECTIONS.items()})

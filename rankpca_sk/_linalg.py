@@ -177,3 +177,12 @@ def spherical(rng: np.random.Generator, distances: Array, size: int, k: int) -> 
     rows = rng.standard_normal((size, k, distances.shape[-1]))
     rows *= (distances / np.sqrt(squared_norms(rows)))[:, None, :]
     return rows
+
+
+def leading_scores(rows: Array, q: int) -> Array:
+    """Return the scores (n, q) of rows (n, p) on their first ordinary principal components."""
+    centred = rows - rows.mean(0)
+    if len(rows) > rows.shape[1]:
+        return np.asarray(centred @ np.linalg.eigh(centred.T @ centred)[1][:, : -q - 1 : -1])
+    values, vectors = np.linalg.eigh(centred @ centred.T)
+    return np.asarray((vectors * np.sqrt(values.clip(0)))[:, : -q - 1 : -1])

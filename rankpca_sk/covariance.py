@@ -30,7 +30,6 @@ from ._rows.rows import Rows
 from ._rows.span import find_span
 from ._rows.working_rows import NoShapeError, WorkingRows
 from ._scatter.options import RIDGE, FitOptions, HasRidge, IsTyler
-from ._scatter.regularized import Regularized
 from ._scatter.select import select
 from ._storage.fits import restore_spectrum, store_spectrum
 from ._storage.formats import State
@@ -464,7 +463,7 @@ class RankShape(_Scatter):
         for name, plugin in fit.plugins.items():  # location_estimator_ and shape_estimator_
             setattr(self, f"{name}_", plugin)
         self.n_iter_ = fit.n_iter
-        return about_span(fit.coordinates, table.columns)
+        return [*fitted.remarks.warnings, *about_span(fit.coordinates, table.columns)]
 
 
 class RegularizedShape(HasRidge, _Scatter):
@@ -522,11 +521,12 @@ class RegularizedShape(HasRidge, _Scatter):
 
     def _estimate(self, table: Table) -> Iterable[Message]:
         options = FitOptions.read_for_ranks(_PLAIN | {"shape_estimator": self})
-        fit = Regularized(options).solve(*find_span(table, None, standardize=False))
+        fitted = select(one_sample(table, None, self.nan_policy), options)
+        (fit,) = fitted.groups
         self._spectrum = fit.spectrum
         self.location_ = fit.metric.centre
         self.n_iter_ = fit.n_iter
-        return ()
+        return fitted.remarks.warnings
 
     @cached_property
     def shape_(self) -> Array:

@@ -10,7 +10,8 @@ from scipy.special import gammaln
 from .._input.table import Table
 from .._linalg import Array
 from .._messages import Message
-from .screening import column_blocks, spread_rows
+from .._rows.chunking import spread_rows
+from .screening import column_blocks
 
 _FIRST_LOOK = 12  # rows
 _SPARSEST = 10  # possible values for each row, in a numbering with gaps

@@ -13,7 +13,8 @@ import numpy as np
 from .._input.table import Table
 from .._linalg import Array
 from .._messages import Message
-from .screening import column_blocks, spread_rows
+from .._rows.chunking import spread_rows
+from .screening import column_blocks
 
 _SCREENED_ROWS = 1024
 _MOST_SCREENED = 2000  # columns

@@ -8,8 +8,9 @@ import numpy as np
 from .._input.table import Table
 from .._linalg import WIDE, Array
 from .._messages import Message
+from .._rows.chunking import spread_rows
 from .._wording import count
-from .screening import column_blocks, spread_rows
+from .screening import column_blocks
 
 _SCREENED_ROWS = 4096
 _MOST_EXAMINED = 100  # columns

@@ -7,16 +7,6 @@ import numpy as np
 from .._linalg import Array
 
 _BLOCK_VALUES = 2**17
-_GOLDEN = (5**0.5 - 1) / 2
-
-
-def spread_rows(n_rows: int, size: int) -> Array | slice:
-    """Index about ``size`` rows from all over a table, at uneven steps that follow no period."""
-    step = n_rows // size
-    if step < 2:
-        return slice(None)
-    starts = np.arange(n_rows // step)
-    return np.asarray(starts * step + (starts * _GOLDEN % 1 * step).astype(int))
 
 
 def column_blocks(values: Array, rows: Array | slice, columns: Array) -> Iterator[Array]:

@@ -8,7 +8,7 @@ import numpy as np
 from .._input.table import Table
 from .._linalg import Array
 from .._messages import Message
-from .screening import spread_rows
+from .._rows.chunking import spread_rows
 
 _MOST_COLUMNS = 32  # these many that add up are no accident
 _MOST_SEARCHED = 2**18  # values; in a larger table only the first and the last row are suspected

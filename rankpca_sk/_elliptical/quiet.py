@@ -38,3 +38,8 @@ def quietly(category: type[Warning] = Warning) -> Iterator[None]:
         _thread.ignored = before
         with suppress(ValueError):  # the user may have reset the filters meanwhile
             filters.remove(_FILTER)
+
+
+def is_quiet() -> bool:
+    """Tell whether this thread is within :func:`quietly`, so that nobody would hear a warning."""
+    return bool(getattr(_thread, "ignored", ()))

@@ -17,7 +17,14 @@ from .._checks.fits import FewRowsAdvice
 from .._hypotheses.base import Hypothesis
 from .._hypotheses.holm import single_level
 from .._hypotheses.limits import Statistic
-from .._input.arguments import CalibrationName, NanPolicy, RandomState, ScatterName, check_fraction
+from .._input.arguments import (
+    CalibrationName,
+    NanPolicy,
+    OutlierPolicy,
+    RandomState,
+    ScatterName,
+    check_fraction,
+)
 from .._input.groups import GroupedTable, one_sample
 from .._input.table import hand_on
 from .._messages import Message, Remarks, warn
@@ -57,10 +64,12 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[Fitte
         n_jobs: int | None = None,
         random_state: RandomState = None,
         verbose: int = 0,
+        outlier_policy: OutlierPolicy = "downweight",
     ) -> None:
         if self._uses_ranks:
             self.scatter = scatter
             self.score_function = score_function
+            self.outlier_policy = outlier_policy
         self.location_estimator = location_estimator
         self.shape_estimator = shape_estimator
         self.standardize = standardize
@@ -102,7 +111,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[Fitte
         return self
 
     def _fit(self, table: GroupedTable) -> None:
-        model = self._fit_model(table)
+        model, _ = self._fit_model(table)
         remarks = model.remarks + Remarks(tuple(self._about_fit(model)))
         self._publish(replace(model, remarks=remarks), model.fitted.groups, model.space.k)
         warn(*remarks.warnings)
@@ -237,6 +246,9 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[Fitte
             ("test with calibration='bootstrap'",) if can_resample else (),
             ways_to_regularize(params) if can_regularize else (),
         )
+
+    def _n_axes_of_interest(self, params: Params, space: ColumnSpace) -> int:
+        return self._hypothesis(space, params).n_axes_of_interest()
 
     def _method(self, hypothesis: Hypothesis, calibration: Calibration) -> str:
         """Return the name of the test."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar, get_args
 
 import numpy as np
 from sklearn.base import clone
@@ -17,9 +17,11 @@ from .._calibration.by_name import Kind, choose, kinds_named, read_options
 from .._checks.clusters import check_clusters
 from .._checks.fits import FewRowsAdvice, about_fit
 from .._checks.table import about_table
-from .._input.arguments import NAN_POLICIES
+from .._input.arguments import NAN_POLICIES, OutlierPolicy, check_option
 from .._input.groups import GroupedTable, one_sample
 from .._linalg import Array, flip_signs
+from .._messages import Remarks
+from .._outliers.policy import Omitted
 from .._results.models import FittedModel, FittedPCA
 from .._scatter.column_space import ColumnSpace
 from .._scatter.fit import Fit
@@ -28,6 +30,7 @@ from .._scatter.select import select
 from .._storage.formats import State
 from .._storage.models import restore_model, store_model
 from .._values import Value
+from .screening import fit_all_rows, fit_without_outliers
 from .table_estimator import TableEstimator, read_new_rows
 
 Model = TypeVar("Model", FittedModel, FittedPCA)
@@ -66,6 +69,10 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
     def _few_rows_advice(self, space: ColumnSpace, params: Params, kind: Kind) -> FewRowsAdvice:
         """Return the options that would work here if the rows are few."""
 
+    @abstractmethod
+    def _n_axes_of_interest(self, params: Params, space: ColumnSpace) -> int:
+        """Return how many leading axes the answer rests on."""
+
     # The steps.
 
     def _arguments(self) -> dict[str, Any]:
@@ -73,8 +80,8 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
         names = _argument_names(type(self))
         return {name: getattr(self, name) for name in names if hasattr(self, name)}
 
-    def _fit_model(self, table: GroupedTable) -> FittedModel:
-        """Check the table, fit it, and choose the calibration."""
+    def _fit_model(self, table: GroupedTable) -> tuple[FittedModel, GroupedTable]:
+        """Check the table, fit it, and choose the calibration. It also returns the rows kept."""
         of_table = about_table(table, self.nan_policy)
         # Later changes to the arguments, or to arrays in them, must not reach this fit.
         params = self._arguments()
@@ -91,12 +98,28 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
         def choose_calibration(space: ColumnSpace) -> Kind:
             return choose(options.kinds, space, clustered, partial(self._check, space, params))
 
-        fitted = select(table, fit_options, check=choose_calibration)
+        policy = params.get("outlier_policy", "downweight")
+        if not self._uses_ranks:  # the classical tests are kept as published
+            fitted = select(table, fit_options, choose_calibration)
+            kept, omitted, of_outliers = table, None, Remarks()
+        elif check_option("outlier_policy", policy, get_args(OutlierPolicy)) == "downweight":
+            n_axes = partial(self._n_axes_of_interest, params)
+            fitted, kept, omitted, of_outliers = fit_all_rows(
+                table, fit_options, choose_calibration, n_axes
+            )
+        else:
+            if policy == "omit":
+                _check_takes_gaps(fit_options, options)
+            fitted, kept, omitted, of_outliers = fit_without_outliers(
+                table, fit_options, choose_calibration, with_cells=policy == "omit"
+            )
         kind = choose_calibration(fitted.space)
-        calibration = kind(fitted, options, kind.deal(fitted, table))
+        calibration = kind(fitted, options, kind.deal(fitted, kept))
         advice = partial(self._few_rows_advice, fitted.space, params, kind)
-        remarks = of_table + about_fit(table, fitted, advice)
-        return FittedModel(calibration, params, remarks, table.chosen.n_omitted, clustered)
+        remarks = of_table + of_outliers + about_fit(table, fitted, advice)
+        return FittedModel(
+            calibration, params, remarks, table.chosen.n_omitted, clustered, omitted
+        ), kept
 
     def _publish(self, model: Model, fits: Sequence[Fit], n_axes: int) -> None:
         """Keep the model, and set the attributes that every estimator has."""
@@ -126,6 +149,22 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
         self._check_square("shape_")
         return np.asarray(self._by_group([x.unit_determinant()[0] for x in self._model.spectra]))
 
+    @property
+    def outlier_rows_(self) -> Array:
+        """Booleans for the rows of X that ``outlier_policy`` omitted."""
+        return self._omitted().row_mask()
+
+    @property
+    def outlier_cells_(self) -> Array:
+        """Booleans for the cells of X that ``outlier_policy`` treated as missing."""
+        return self._omitted().cell_mask()
+
+    def _omitted(self) -> Omitted:
+        check_is_fitted(self)
+        if not hasattr(self, "_model") or self._model.omitted is None:
+            raise AttributeError("This fit was made without an outlier_policy.")
+        return self._model.omitted
+
     def _fitted_model(self) -> Model:
         check_is_fitted(self)
         return self._model
@@ -154,6 +193,17 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
 def model_of(estimator: CalibratedEstimator[Model]) -> Model:
     """Return what a fitted estimator knows. For a ``RankPCA`` that is a ``FittedPCA``."""
     return estimator._fitted_model()
+
+
+def _check_takes_gaps(fit_options: FitOptions, options: CalibrationOptions) -> None:
+    """Refuse, whatever the screening would find, what cannot work with missing cells."""
+    fit_options.check_takes_any_rows("the missing values that outlier_policy='omit' makes")
+    if not options.kinds[-1].uses_refits:
+        raise ValueError(
+            f"outlier_policy='omit' treats outlying cells as missing, for which calibration="
+            f"{options.kinds[0].name!r} has no valid form. Use calibration='auto', or "
+            "outlier_policy='omit-rows'."
+        )
 
 
 def ways_to_regularize(params: Params) -> tuple[str, ...]:

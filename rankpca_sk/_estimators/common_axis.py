@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from .._hypotheses.common_axis import CommonAxis
-from .._input.arguments import CalibrationName, NanPolicy, RandomState, ScatterName
+from .._input.arguments import CalibrationName, NanPolicy, OutlierPolicy, RandomState, ScatterName
 from .._results.estimates import group_loadings
 from .._results.interval import ConfidenceInterval
 from .._scatter.column_space import ColumnSpace
@@ -77,6 +77,10 @@ class RankCommonAxisTest(GroupedTest):
         Seeds the bootstrap, and a location or shape estimator that has no seed of its own.
     verbose : int, default=0
         Show a progress bar.
+    outlier_policy : {"downweight", "omit-rows", "omit"}, default="downweight"
+        ``"downweight"`` uses every row, and warns if a detached group of rows changes the
+        answer. ``"omit-rows"`` leaves out groups of outlying rows. ``"omit"`` also treats
+        outlying cells as missing values. Groups that are compared are screened separately.
 
     Attributes
     ----------
@@ -96,6 +100,10 @@ class RankCommonAxisTest(GroupedTest):
     scatter_ : {"signed-rank", "pairwise", "covariance"}
         The matrix that was used. The regularized one for high-dimensional data counts as
         signed-rank.
+    outlier_rows_ : ndarray of shape (n_samples,)
+        Booleans for the rows of X that ``outlier_policy`` left out, by position.
+    outlier_cells_ : ndarray of shape (n_samples, n_features)
+        Booleans for the cells of the other rows that it treated as missing.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -144,6 +152,7 @@ class RankCommonAxisTest(GroupedTest):
         n_jobs: int | None = None,
         random_state: RandomState = None,
         verbose: int = 0,
+        outlier_policy: OutlierPolicy = "downweight",
     ) -> None:
         self.component = component
         self.n_components = n_components
@@ -161,6 +170,7 @@ class RankCommonAxisTest(GroupedTest):
             n_jobs=n_jobs,
             random_state=random_state,
             verbose=verbose,
+            outlier_policy=outlier_policy,
         )
 
     def _hypothesis(self, space: ColumnSpace, params: Params) -> CommonAxis:

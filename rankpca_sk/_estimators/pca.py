@@ -11,7 +11,14 @@ from .._calibration.jackknife import Jackknife
 from .._checks.assumptions import about_assumptions
 from .._checks.fits import FewRowsAdvice
 from .._hypotheses.axis_statistics import axis_energy
-from .._input.arguments import NanPolicy, RandomState, ScatterName, check_flag, check_fraction
+from .._input.arguments import (
+    NanPolicy,
+    OutlierPolicy,
+    RandomState,
+    ScatterName,
+    check_flag,
+    check_fraction,
+)
 from .._input.groups import GroupedTable, one_sample
 from .._linalg import Array
 from .._messages import Message, Remarks, warn
@@ -90,6 +97,10 @@ class RankPCA(PCATransformer):
         Seeds ``"parallel"``, and a location or shape estimator that has no seed of its own.
     verbose : int, default=0
         Show a progress bar.
+    outlier_policy : {"downweight", "omit-rows", "omit"}, default="downweight"
+        ``"downweight"`` uses every row, and warns if a detached group of rows changes the
+        answer. ``"omit-rows"`` leaves out groups of outlying rows. ``"omit"`` also treats
+        outlying cells as missing values. Groups that are compared are screened separately.
 
     Attributes
     ----------
@@ -124,6 +135,10 @@ class RankPCA(PCATransformer):
     scatter_ : {"signed-rank", "pairwise", "covariance"}
         The matrix that was used. The regularized one for high-dimensional data counts as
         signed-rank.
+    outlier_rows_ : ndarray of shape (n_samples,)
+        Booleans for the rows of X that ``outlier_policy`` left out, by position.
+    outlier_cells_ : ndarray of shape (n_samples, n_features)
+        Booleans for the cells of the other rows that it treated as missing.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -182,6 +197,7 @@ class RankPCA(PCATransformer):
         n_jobs: int | None = None,
         random_state: RandomState = None,
         verbose: int = 0,
+        outlier_policy: OutlierPolicy = "downweight",
     ) -> None:
         self.n_components = n_components
         self.whiten = whiten
@@ -196,6 +212,7 @@ class RankPCA(PCATransformer):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.outlier_policy = outlier_policy
 
     def fit(
         self, X: Any, y: Any = None, clusters: Any = None, sample_weight: Any = None
@@ -223,7 +240,7 @@ class RankPCA(PCATransformer):
         table = one_sample(self._start_fit(X), clusters, self.nan_policy, sample_weight)
         check_flag("whiten", self.whiten)
         alpha = check_fraction("alpha", self.alpha)
-        model = self._fit_model(table)
+        model, table = self._fit_model(table)
         (fit,), calibration = model.fitted.groups, model.calibration
         n_kept, parallel = self._count(table, model, alpha)
         estimate, units = fit.estimate(), dependent_units(table, calibration)
@@ -238,6 +255,7 @@ class RankPCA(PCATransformer):
             interval_remarks=interval_remarks,
             projection=projection,
             parallel=parallel,
+            omitted=model.omitted,
         )
 
         self._publish(pca, [fit], n_kept)
@@ -269,6 +287,10 @@ class RankPCA(PCATransformer):
         return FewRowsAdvice(
             (), () if params["n_components"] == "test" else ways_to_regularize(params)
         )
+
+    def _n_axes_of_interest(self, params: Params, space: ColumnSpace) -> int:
+        asked = params["n_components"]  # until it is counted, the first few stand for all
+        return int(asked) if isinstance(asked, int | np.integer) else 3
 
     def _count(
         self, table: GroupedTable, model: FittedModel, alpha: float

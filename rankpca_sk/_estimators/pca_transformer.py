@@ -11,6 +11,7 @@ from .._input.arguments import check_fraction, check_option
 from .._input.table import Table, read_scores
 from .._linalg import Array
 from .._messages import Message, warn
+from .._outliers.cells import judge_cells
 from .._outliers.projection import Projection
 from .._results.distances import RowDistances
 from .._results.models import FittedPCA
@@ -115,10 +116,10 @@ class PCATransformer(
         quantile : float, default=0.975
             The proportion of ordinary rows that stay under each cutoff.
         cutoff_method : {"auto", "leverage"}, default="auto"
-            How the orthogonal cutoff allows for new rows lying farther off than fitted ones.
-            ``"leverage"`` corrects the fitted rows' distances by a formula, which flags too
-            many new rows if the components are many or the rows few or dependent.
-            ``"auto"`` cross-validates the distances in those cases.
+            How the cutoffs allow for new rows lying farther off than fitted ones.
+            ``"leverage"`` corrects the fitted rows' orthogonal distances by a formula, which
+            flags too many new rows if the components are many or the rows few or dependent.
+            ``"auto"`` cross-validates both distances in those cases.
 
         Returns
         -------
@@ -134,12 +135,59 @@ class PCATransformer(
         if projection.too_few_units:
             warn(_NO_CUTOFF)
         warn(*_about_constants(projection, table))
+        # Such a group has pulled the components and the cutoffs, so it hides itself and others.
+        warn(
+            *(
+                message
+                for message in self._model.remarks.warnings
+                if message.code == "detached-group"
+            )
+        )
         return RowDistances(score, orthogonal, *cutoffs, index=table.index)
 
-    def contributions(self, X: Any) -> Array:
-        """Return each cell's part of its row's squared orthogonal distance.
+    def contributions(
+        self, X: Any, *, kind: Literal["orthogonal", "score"] = "orthogonal"
+    ) -> Array:
+        """Return each cell's part of its row's squared orthogonal or score distance.
 
-        The largest parts of a flagged row point to the columns that break the pattern.
+        The largest parts of a flagged row point to the columns that are at fault.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            Rows with the columns seen in ``fit``.
+        kind : {"orthogonal", "score"}, default="orthogonal"
+            The distance to split. ``"orthogonal"`` gives squared residuals, standardized if the
+            fit was. ``"score"`` splits Hotelling's T², and is negative for a cell that pulls its
+            row back toward the centre.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            Each row adds up to the square of that distance in :meth:`distances`. A missing
+            cell has 0, and a row that has no distance is all NaN.
+
+        Examples
+        --------
+        >>> from rankpca_sk import RankPCA
+        >>> from rankpca_sk.datasets import make_elliptical
+        >>> pca = RankPCA(2).fit(make_elliptical(300, [9, 4, 1, 1], random_state=0))
+        >>> pca.contributions([[1, 1, 30, 0]]).argmax(axis=1)
+        array([2])
+        >>> pca.contributions([[1, 30, 1, 0]], kind="score").argmax(axis=1)
+        array([1])
+        """
+        table, projection = read_new_rows(self, X), self._projection()
+        if check_option("kind", kind, ("orthogonal", "score")) == "score":
+            return projection.score_contributions(table)
+        return projection.contributions(table)
+
+    def flag_cells(self, X: Any) -> Array:
+        """Mark the outlying cells: those far from what the rest of their row predicts.
+
+        With up to 30 columns the prediction comes from the whole scatter matrix, and otherwise
+        from the components kept. About one clean cell in a thousand is flagged. A row that is
+        off in most of its cells is a matter for :meth:`distances`.
 
         Parameters
         ----------
@@ -149,20 +197,18 @@ class PCATransformer(
         Returns
         -------
         ndarray of shape (n_samples, n_features)
-            Squared residuals, standardized if the fit was. Each row adds up to the square
-            of ``distances(X).orthogonal``. A missing cell has 0, and a row that has no
-            distance is all NaN.
+            Booleans. A missing cell is never flagged.
 
         Examples
         --------
         >>> from rankpca_sk import RankPCA
         >>> from rankpca_sk.datasets import make_elliptical
         >>> pca = RankPCA(2).fit(make_elliptical(300, [9, 4, 1, 1], random_state=0))
-        >>> pca.contributions([[1, 1, 30, 0]]).argmax(axis=1)
-        array([2])
+        >>> pca.flag_cells([[6, 1, 6, 0]])
+        array([[False, False,  True, False]])
         """
-        table = read_new_rows(self, X)
-        return self._projection().contributions(table)
+        model = self._fitted_model()
+        return judge_cells(model.estimate, model.projection, read_new_rows(self, X)).flagged
 
     def score_samples(self, X: Any) -> Array:
         """Return each row's log-likelihood under probabilistic PCA with Student tails.

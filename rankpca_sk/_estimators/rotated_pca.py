@@ -312,7 +312,8 @@ def _with_jackknife(pca: RankPCA, table: Table, clusters: Any, sample_weight: An
         return model
     # A PCA that needs no refits has let go of its rows, so the same fit is made once more.
     grouped = one_sample(table, clusters, pca.nan_policy, sample_weight)
-    again = pca._fit_model(grouped).calibration
-    jackknife = Jackknife(again.fitted, again.options, Jackknife.deal(again.fitted, grouped))
+    refitted, kept = pca._fit_model(grouped)
+    again = refitted.calibration
+    jackknife = Jackknife(again.fitted, again.options, Jackknife.deal(again.fitted, kept))
     unsaid = about_assumptions(jackknife).without(model.remarks)
     return replace(model, jackknife=jackknife, interval_remarks=unsaid)

@@ -103,6 +103,10 @@ class Hypothesis(ABC):
         """Return each j for which eigenvalues j and j + 1 must differ."""
         return []
 
+    def n_axes_of_interest(self) -> int:
+        """Return how many leading axes the answer rests on."""
+        return max(self.boundaries(), default=self.space.k - 1) + 1
+
     def details(self, axes: Callable[[slice], list[Array]], statistic: Statistic) -> Lazy:
         """Return this hypothesis' own diagnostics, given a way to each group's axes (p, r)."""
         return {}

@@ -69,6 +69,9 @@ class Sphericity(Hypothesis):
     def df(self) -> float:
         return float(block_df(self.statistics.block)[0])
 
+    def n_axes_of_interest(self) -> int:
+        return self.space.k
+
     def estimate(self, groups: Sequence[Refits]) -> float:
         return float(groups[0].values[0, self.q] / groups[0].values[0, -1])
 

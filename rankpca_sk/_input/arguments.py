@@ -17,6 +17,7 @@ CalibrationName: TypeAlias = Literal[
     "auto", "asymptotic", "bootstrap", "sandwich", "jackknife", "block-jackknife"
 ]
 ScatterName: TypeAlias = Literal["auto", "signed-rank", "pairwise", "covariance"]
+OutlierPolicy: TypeAlias = Literal["downweight", "omit-rows", "omit"]
 Alternative: TypeAlias = Literal["greater", "less", "two-sided"]
 
 NAN_POLICIES: tuple[NanPolicy, ...] = ("raise", "omit", "keep")

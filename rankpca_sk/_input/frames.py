@@ -100,3 +100,10 @@ def _arrow_column(array: Any) -> tuple[Array, float, bool]:
     categorical = hasattr(array.type, "index_type")
     column = np.asarray(array.cast(array.type.value_type) if categorical else array)
     return column, precision(column.dtype), categorical
+
+
+def row_names(index: Any, positions: Array) -> list[str]:
+    """Return some rows' labels in a pandas index as text, or else their positions."""
+    # pandas leaves out the time of day where no label has one.
+    labels = positions if index is None else index[positions].to_flat_index().astype(str)
+    return [str(label) for label in labels]

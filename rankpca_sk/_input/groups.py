@@ -25,6 +25,7 @@ class GroupedTable:
     labels: Array | None = None  # (n_groups,), sorted
     clusters: list[Array] | None = None  # for each group, its rows' clusters numbered from 0
     interleaved: bool = False  # whether some group's rows stand between another's
+    members: list[Array] | None = None  # for each of several groups, its places among the rows used
 
     @property
     def columns(self) -> Columns:
@@ -42,6 +43,12 @@ class GroupedTable:
         if self.labels is None:
             return ()
         return tuple(map(in_plain_words, comparable(self.labels)))
+
+    def positions(self, group: int) -> Array:
+        """Return where a group's rows stand in the X that was passed."""
+        whole = self.chosen.table
+        used = np.arange(len(whole.values)) if whole.used is None else np.flatnonzero(whole.used)
+        return used if self.members is None else used[self.members[group]]
 
     def map(self, function: Callable[..., T], *others: Sequence[Any]) -> list[T]:
         """Call a function on each group and its entry in ``others``. An error names its group."""
@@ -100,7 +107,7 @@ def split_groups(
         _, cluster_of_row = _codes(chosen.labels["clusters"], chosen.table)
         cluster_codes = [cluster_of_row[rows] for rows in members]
     interleaved = bool(np.count_nonzero(np.diff(group_of_row)) >= len(distinct))
-    return GroupedTable(chosen, groups, distinct, cluster_codes, interleaved)
+    return GroupedTable(chosen, groups, distinct, cluster_codes, interleaved, members)
 
 
 def _codes(labels: RowLabels, table: Table) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""What the axes leave of rows that had no part in finding them.
+"""The distances of rows that had no part in finding the axes.
 
 Each fold of whole clusters or blocks is measured against an ordinary PCA of the other rows,
 in which every row keeps the weight that it has in the full fit.
@@ -25,12 +25,13 @@ Rescalings = Sequence[Array | None]
 
 
 class HeldOut(NamedTuple):
-    """The orthogonal distances of rows that were left out."""
+    """The scores and orthogonal distances of rows that were left out."""
 
     rows: Array  # (m,), their positions
     distances: Array  # (m,)
     dimension: float  # of the χ² that their squares are like
     spreads: Array  # (p,), of each column's residuals in a typical row
+    scores: Array  # (m, q), in standard deviations of the rows that were fitted
 
 
 def effective_units(n_rows: int, weights: Array | None, units: Array | None) -> float:
@@ -81,7 +82,9 @@ def robust_weights(estimate: Estimate, squares: Array, weights: Array | None) ->
     scores = weighted_scores(squares[None], weights[None], table)[0]
     typical = np.median(squares[squares > 0])
     # A rank scatter is Σ K z z'/d². The floor keeps a row at the centre from outweighing all.
-    return np.asarray(weights * scores / np.maximum(squares / typical, 0.01))
+    return np.asarray(
+        weights * scores / np.maximum(squares / typical, estimate.metric.weight_floor)
+    )
 
 
 def hold_out(
@@ -100,21 +103,25 @@ def hold_out(
     folds = [np.flatnonzero(units % n_folds == fold) for fold in range(n_measured)]
     weights = weights / weights.sum()
     rescalings = _rescalings(rows, weights, folds, estimate.column_scales is not None)
+    # The folds' eigenvalues are weighted variances. This factor takes them to the fit's scale.
+    own = rows @ estimate.spectrum.axes[0, :, :q] * (estimate.size / estimate.deviations[:q])
+    to_fit = np.sqrt((weights @ (own - weights @ own) ** 2).sum() / max(q, 1))
     rows = _tempered(estimate, q, rows)
     find_residuals = _by_columns if len(rows) > rows.shape[1] else _by_rows
     by_fold = find_residuals(rows, weights, folds, rescalings, q)
     if missing.any():
         axes = _filling_axes(estimate, q, n_units)
         by_fold = (
-            residuals
+            found
             for fold, rescaling in zip(folds, rescalings, strict=True)
-            for residuals in find_residuals(
+            for found in find_residuals(
                 _refilled(rows, missing, weights, fold, axes), weights, [fold], [rescaling], q
             )
         )
 
-    distances, cosines, energies = [], [], np.zeros(rows.shape[1])
-    for fold, residuals in zip(folds, by_fold, strict=True):
+    distances, cosines, scores, energies = [], [], [], np.zeros(rows.shape[1])
+    for fold, (along, residuals) in zip(folds, by_fold, strict=True):
+        scores.append(to_fit * np.pad(along, ((0, 0), (0, q - along.shape[1]))))
         lengths = np.linalg.norm(residuals, axis=1)
         lengths[lengths < 1e-9 * np.linalg.norm(rows[fold], axis=1)] = 0.0  # only rounding
         signs = residuals / np.where(lengths > 0, lengths, np.inf)[:, None]
@@ -125,9 +132,9 @@ def hold_out(
     energies /= np.maximum((~missing[measured]).sum(0), 1)
     # Between independent residuals, the mean squared cosine is one over the dimension.
     mean_square = (np.concatenate(cosines) ** 2).mean()
-    dimension = 1 / max(mean_square, 1 / (rows.shape[1] - q))
+    dimension = 1 / max(mean_square, 1 / max(rows.shape[1] - q, 1))
     spreads = np.median(lengths) * np.sqrt(energies / max(energies.sum(), 1e-300))
-    return HeldOut(measured, lengths, float(dimension), spreads)
+    return HeldOut(measured, lengths, float(dimension), spreads, np.concatenate(scores))
 
 
 def _ranked_units(rows: Array, units: Array | None) -> Array:
@@ -208,8 +215,8 @@ def _tempered(estimate: Estimate, q: int, rows: Array) -> Array:
 
 def _by_columns(
     rows: Array, weights: Array, folds: list[Array], rescalings: Rescalings, q: int
-) -> Iterator[Array]:
-    """Yield each fold's residuals (m, p), from the p × p scatter of more rows than columns."""
+) -> Iterator[tuple[Array, Array]]:
+    """Yield each fold's white scores (m, q) and residuals (m, p), from the p × p scatter."""
     weighted = rows * np.sqrt(weights)[:, None]
     moments, sums = weighted.T @ weighted, weights @ rows
     for fold, rescaling in zip(folds, rescalings, strict=True):
@@ -220,14 +227,15 @@ def _by_columns(
         if rescaling is not None:
             scatter *= np.outer(rescaling, rescaling)
             centred *= rescaling
-        _, axes = _leading(scatter, q)
-        yield centred - centred @ axes @ axes.T
+        values, axes = _leading(scatter / total, q)
+        scores = centred @ axes
+        yield scores / np.sqrt(values), centred - scores @ axes.T
 
 
 def _by_rows(
     rows: Array, weights: Array, folds: list[Array], rescalings: Rescalings, q: int
-) -> Iterator[Array]:
-    """Yield each fold's residuals (m, p), from the n × n products of rows with many columns."""
+) -> Iterator[tuple[Array, Array]]:
+    """Yield the same from the n × n products of the rows, for a table with many columns."""
     for fold, rescaling in zip(folds, rescalings, strict=True):
         scaled = rows if rescaling is None else rows * rescaling
         if rescaling is not None or fold is folds[0]:
@@ -241,9 +249,10 @@ def _by_rows(
         values, vectors = _leading(centred[others] * roots[:, None], q)
         # Each residual is its own row, less a combination of the others and of their centre.
         combinations = np.zeros((len(fold), len(rows)))
-        combinations[:, others] = (centred[fold] @ vectors / values) @ vectors.T * roots
+        scores = centred[fold] @ vectors / values
+        combinations[:, others] = scores @ vectors.T * roots
         combinations += (1 - combinations.sum(1, keepdims=True)) * shares
-        yield scaled[fold] - combinations @ scaled
+        yield scores, scaled[fold] - combinations @ scaled
 
 
 def _leading(matrix: Array, q: int) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ from .._rows.chunking import chunks, subsample
 from .._scatter.estimate import Estimate
 from .held_out import (
     TOLERATED_SHIFT,
+    HeldOut,
     effective_units,
     hold_out,
     leverage_suffices,
@@ -26,7 +27,10 @@ from .tails import Tail, fit_student, student_log_density
 
 _MOST_SEEN = 20_000  # rows, from which the tails of the distances are fitted
 _ENOUGH_UNITS = 8  # independent rows, clusters or blocks, for a cutoff
-_SAME_VALUE = 1e-6  # a relative change in a constant that single precision can explain
+# With n rows, a new row's squared score distance is about 1 + (q + 2)/n times a fitted row's. Under
+# so many rows for each axis, that would flag a third more rows than it should.
+_UNITS_PER_AXIS = 25
+SAME_VALUE = 1e-6  # a relative change in a constant that single precision can explain
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Projection:
     held_out_weights: Array | None = None
     held_out_dimension: float = 1.0
     too_few_units: bool = False  # for an orthogonal cutoff that new rows would keep to
+    held_out_scores: Array | None = None  # score distances out of sample, if the rows are few
 
     @classmethod
     def keeping(cls, estimate: Estimate, q: int, table: Table, units: Array | None) -> "Projection":
@@ -72,10 +77,27 @@ class Projection:
             residual_probes=as_probes(flip_signs(axes[:, q:].T) * np.sqrt(rest)[:, None]),
         )._having_seen(X[chosen])
         n_units = effective_units(len(X), weights, units)
-        if leverage_suffices(estimate, q, n_units, dependent=units is not None):
+        for_orthogonal = not leverage_suffices(estimate, q, n_units, dependent=units is not None)
+        for_score = q > 0 and n_units < _UNITS_PER_AXIS * (q + 1)
+        if not (for_orthogonal or for_score):
             return projection
-        too_few = round(n_units) < _ENOUGH_UNITS
-        return projection._having_held_out(estimate, X, weights, units, too_few)
+
+        chosen = rows_to_fold(estimate.squares, len(axes))
+        X, weights = X[chosen], None if weights is None else weights[chosen]
+        weights_in_fit = robust_weights(estimate, estimate.squares[chosen], weights)
+        centred = projection._blind_to_constants().centred(X) / estimate.size
+        rows, units = projection._model().filled(centred), None if units is None else units[chosen]
+        found = hold_out(estimate, q, rows, np.isnan(X), weights_in_fit, units)
+        if found is None:
+            return replace(projection, too_few_units=for_orthogonal)
+        if weights is not None:
+            projection = replace(projection, held_out_weights=weights[found.rows])
+        if for_score:
+            projection = projection._with_held_out_scores(found, X)
+        if for_orthogonal:
+            too_few_units = round(n_units) < _ENOUGH_UNITS
+            projection = projection._with_held_out(found, estimate.size, X, too_few_units)
+        return projection
 
     def _having_seen(self, X: Array) -> "Projection":
         """Return this projection with the distances of these rows (m, p) of the fit."""
@@ -90,31 +112,22 @@ class Projection:
                 )
         return replace(self, fitted_distances=distances)
 
-    def _having_held_out(
-        self,
-        estimate: Estimate,
-        X: Array,
-        weights: Array | None,
-        units: Array | None,
-        too_few_units: bool,
-    ) -> "Projection":
-        """Return this projection with distances out of sample, unless leverages give the same."""
-        (q, p), size = self.components.shape, estimate.size
-        chosen = rows_to_fold(estimate.squares, p)
-        X, weights = X[chosen], None if weights is None else weights[chosen]
-        weights_in_fit = robust_weights(estimate, estimate.squares[chosen], weights)
-        rows = self._model().filled(self._blind_to_constants().centred(X) / size)
-        missing, units = np.isnan(X), None if units is None else units[chosen]
-        found = hold_out(estimate, q, rows, missing, weights_in_fit, units)
-        if found is None:
-            return replace(self, too_few_units=True)
+    def _with_held_out_scores(self, found: HeldOut, X: Array) -> "Projection":
+        """Return this projection with score distances out of sample, of some rows X (m, p)."""
+        distances, missing = np.linalg.norm(found.scores, axis=1), np.isnan(X[found.rows])
+        if (gappy := missing.any(1)).any():
+            distances[gappy] /= np.sqrt(self._retained(missing[gappy]).fractions[0])
+        return replace(self, held_out_scores=distances)
 
-        distances, missing = found.distances * size, missing[found.rows]
+    def _with_held_out(
+        self, found: HeldOut, size: float, X: Array, too_few_units: bool
+    ) -> "Projection":
+        """Do the same for the orthogonal distances, unless leverages give nearly those."""
+        distances, missing, p = found.distances * size, np.isnan(X[found.rows]), X.shape[1]
         projection = replace(
             self,
             # The dropped axes of a high-dimensional fit span little of a new row's residual.
             residual_probes=self.residual_probes if len(X) > p else unrelated_probes(found.spreads),
-            held_out_weights=None if weights is None else weights[found.rows],
             held_out_dimension=found.dimension,
             too_few_units=too_few_units,
         )
@@ -171,21 +184,40 @@ class Projection:
         parts[self.moved_constants(table)] = np.inf
         return np.asarray(parts)
 
+    def score_contributions(self, table: Table) -> Array:
+        """Return each cell's part (n, p) of its row's squared score distance."""
+        centred = self._blind_to_constants()._filled(table)
+        # The square is z'Mz, for M = V'Λ⁻¹V, and cell j takes z_j (Mz)_j of it.
+        white = centred @ self.components.T / self.deviations
+        parts = centred * (white / self.deviations @ self.components)
+        if len(gappy := _used_with_gaps(table)):
+            observed = np.where(np.isnan(table.values[gappy]), 0.0, parts[gappy])
+            totals = observed.sum(1, keepdims=True)
+            squares = self.distances(table)[0, gappy, None] ** 2
+            parts[gappy] = observed * squares / np.where(totals == 0, np.inf, totals)
+        return np.asarray(parts)
+
     def moved_constants(self, table: Table) -> Array:
         """Mark the cells (n, p) that differ from a column which had no spread to divide by."""
         moved = np.zeros(table.values.shape, bool)
         if self.constant_columns is not None:
             constants = self.mean[self.constant_columns]
             changes = np.abs(table.values[:, self.constant_columns] - constants)
-            moved[:, self.constant_columns] = changes > _SAME_VALUE * np.abs(constants)
+            moved[:, self.constant_columns] = changes > SAME_VALUE * np.abs(constants)
         if table.used is not None:
             moved[~table.used] = False
         return moved
 
     def cutoffs(self, quantile: float, by_leverage: bool = False) -> tuple[float, float]:
         """Return the score and orthogonal distances that this share of new rows stay under."""
-        orthogonal = self._leverage_tail() if by_leverage else self._orthogonal_tail()
-        return self._score_tail().cutoff(quantile), orthogonal.cutoff(quantile)
+        score = self._score_tail().cutoff(quantile)
+        if by_leverage:
+            return score, self._leverage_tail().cutoff(quantile)
+        if self.held_out_scores is not None:
+            # On a wide table new rows have the smaller scores, and the fitted rows must pass too.
+            held_out = Tail(self.held_out_scores, len(self.components), self.held_out_weights)
+            score = max(score, held_out.cutoff(quantile))
+        return score, self._orthogonal_tail().cutoff(quantile)
 
     def _blind_to_constants(self) -> "Projection":
         """Return this projection with no regard for columns whose scale is only their unit."""

@@ -33,12 +33,14 @@ class Tail(NamedTuple):
         middle, upper = self._quantiles(_MATCHED)
         if not middle > 0:  # most rows lie on the axes, and no law describes that
             return float(self._quantiles(np.array([quantile]))[0])
-        far, near = special.fdtri(self.dimension, self._df(), [quantile, _MATCHED[1]])
+        far, near = special.fdtri(
+            self.dimension, self.degrees_of_freedom(), [quantile, _MATCHED[1]]
+        )
         return float(upper * np.sqrt(far / near))
 
     def carried_from(self, distances: Array, dimensions: Array) -> Array:
         """Return distances (n,) as rare as these, which have this scale but other dimensions."""
-        middle, df = self._quantiles(_MATCHED)[0], self._df()
+        middle, df = self._quantiles(_MATCHED)[0], self.degrees_of_freedom()
         if not middle > 0:
             return distances
         # Quantiles are slow, so dimensions within 1% of each other share theirs.
@@ -51,7 +53,7 @@ class Tail(NamedTuple):
         carried = np.where(relative > their_low, above, relative * low / their_low)
         return np.asarray(carried * (middle / low))
 
-    def _df(self) -> float:
+    def degrees_of_freedom(self) -> float:
         """Return the degrees of freedom under which the two matched quantiles have their ratio."""
         middle, upper = self._quantiles(_MATCHED)
         if not middle > 0:

@@ -21,6 +21,7 @@ from .._hypotheses.base import Hypothesis
 from .._input.arguments import check_fraction
 from .._linalg import Array
 from .._messages import Remarks, warn
+from .._outliers.policy import Omitted
 from .._outliers.projection import Projection
 from .._scatter.column_space import ColumnSpace
 from .._scatter.estimate import Estimate, Metric
@@ -39,6 +40,7 @@ class FittedModel:
     remarks: Remarks  # about the table and the fit, whatever is asked
     n_omitted: int
     clustered: bool
+    omitted: Omitted | None = None  # by outlier_policy, if the estimator has one
 
     @property
     def fitted(self) -> FittedTable:
@@ -96,6 +98,7 @@ class FittedPCA:
     interval_remarks: Remarks  # held back until an interval is asked for, so pipelines stay quiet
     projection: Projection
     parallel: tuple[Array, Array] | None  # the shares that parallel analysis saw, and their bounds
+    omitted: Omitted | None = None  # by outlier_policy, unless the fit is older than that
 
     @property
     def metrics(self) -> list[Metric]:

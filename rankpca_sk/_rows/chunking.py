@@ -6,6 +6,7 @@ from .._linalg import WIDE, Array
 
 # A chunk and two temporaries fit in the cache.
 _CHUNK_VALUES = 80_000
+_GOLDEN = (5**0.5 - 1) / 2
 _PRODUCT_ROWS = 5120  # from which a matrix product runs at full speed
 _SMALL_TABLE = 2**17  # values
 _UNTHREADED_PRODUCT = 2**18  # multiplications, up to which OpenBLAS starts no threads
@@ -40,3 +41,12 @@ def chunks(n_items: int, values_each: int, most_values: int = _CHUNK_VALUES) -> 
     """Split items, such as a wide table's columns, into runs of up to ``most_values`` values."""
     step = max(1, most_values // values_each)
     return [slice(start, start + step) for start in range(0, n_items, step)]
+
+
+def spread_rows(n_rows: int, size: int) -> Array | slice:
+    """Index about ``size`` rows from all over a table, at uneven steps that follow no period."""
+    step = n_rows // size
+    if step < 2:
+        return slice(None)
+    starts = np.arange(n_rows // step)
+    return np.asarray(starts * step + (starts * _GOLDEN % 1 * step).astype(int))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._input.table import Table
-from .._linalg import Array
+from .._linalg import Array, leading_scores
 from .span import column_spreads
 
 # The filling needs only the strong axes. What it misses counts as noise, which 1/π makes up for.
@@ -71,3 +71,22 @@ def _few_axes(z: Array, observed: Array, weights: Array) -> Array:
         if weights @ ((fitted - previous) ** 2).sum(1) < _TOL**2 * values.sum():
             break
     return fitted
+
+
+def roughly_completed(z: Array) -> Array:
+    """Return centred rows (n, p) with each NaN predicted from the row's other cells.
+
+    Far rows count in full here, so that those of a group are predicted from each other.
+    """
+    missing = np.isnan(z)
+    if not missing.any():
+        return z
+    filled, rank = np.where(missing, 0.0, z), max(min(_RANK, min(z.shape) // 2), 1)
+    for _ in range(_N_ROUNDS // 2):
+        centre = filled.mean(0)
+        scores = leading_scores(filled, rank + 1)
+        # As in _few_axes, each axis is shrunk by its part of noise.
+        values = np.maximum((scores**2).sum(0), 1e-300)
+        fitted = scores * ((1 - values[-1] / values) / values) @ (scores.T @ (filled - centre))
+        filled[missing] = (centre + fitted)[missing]
+    return filled

@@ -18,6 +18,7 @@ _PILOT_ROWS = 1024  # enough to whiten roughly, which is all that the solvers ne
 _PLAIN_UNITS = 1e30  # products of four such scales are still far from overflow
 # Beside a column's spread, less than the first is always rounding, and more than the second never.
 _NOISE_RANGE = (1e-12, 1e-2)
+FEW_VALUES = 5  # in a column, as in a flag, a genotype or the usual rating scale
 SPARE_ROWS = 3  # with fewer than k + 3 rows, the centre and shape rarely exist
 
 

@@ -31,6 +31,8 @@ class Metric:
     # counts with this weight, and no row counts as nearer than the least fitted one.
     outside_weight: float = 0.0
     least_square: float = 0.0
+    # In the weights 1/d², a row counts as at least this far out, beside the median of d².
+    weight_floor: float = 0.01
 
     @property
     def centre(self) -> Array:
@@ -81,7 +83,9 @@ class Estimate:
     spectrum: Spectrum  # a batch of one; that of the correlation matrix if standardized
     size: float  # the standard deviation along the first axis, if the rows are normal
     column_scales: Array | None  # (p,), what the columns are divided by, if standardized
-    squares: Array  # (n,), the fitted rows' squared distances
+    squares: (
+        Array  # (n,), the fitted rows' squared distances; for a tall table, under this estimate
+    )
     effective_n: float  # how many normal rows a Gaussian test would need instead of these
     ordinary_axis: Array | None  # (p,), the first axis of ordinary PCA, if that is another one
 

@@ -22,7 +22,7 @@ from .._rows.rows import Rows
 from .column_space import ColumnSpace
 from .estimate import Estimate, Metric
 from .options import FitOptions
-from .refits import AxisBasis, Refits
+from .refits import AxisBasis, Refits, axes_and_roots
 
 # It takes booleans (batch, n) that keep equally many rows, and returns factors (batch, k, k) of
 # the refitted shapes in the fit's coordinates. A refit that fails has NaN.
@@ -126,6 +126,19 @@ class Fit:
         z = self.rows.values[0, :, rows] - self.metric.location[:, None]
         return z / np.sqrt(np.maximum(squared_norms(z), 1e-300)), np.ones(z.shape[1])
 
+    def white_scores(self, axes: Array | slice, rows: Array | slice) -> tuple[Array, Array]:
+        """Return some rows' scores (r, m) on some axes over their roots, and those roots (r,).
+
+        The axes are the metric's for a tall table, which need no further pass.
+        """
+        if self.signs is not None:
+            whitener, roots = self.metric.whitener, self.signs.shape.spectrum.roots[0]
+        else:
+            (vectors,), (roots,) = axes_and_roots(self.best_factor[0][None])
+            whitener = (vectors / roots).T
+        location = self.metric.location[None, :, None]
+        return self.rows.part(rows).whitened(location, whitener[None, axes])[0], roots[axes]
+
     @cached_property
     def information(self) -> Information:
         """The efficacy, and the cross-information J(K, g) that it follows from."""
@@ -184,11 +197,14 @@ class Fit:
         rows = self.rows if self.signs is None else self.signs.shape.estimating_rows
         weights = rows.all_weights() / rows.n
         white = rows.weighted_scatter(rows.weighted_sum(weights), np.eye(rows.k)[None], weights)
+        if self.coordinates.is_orthonormal and not self.standardize:  # no p × k factor is needed
+            return np.asarray(self.coordinates.embed @ np.linalg.eigh(white[0])[1][:, -1])
         factor = self.coordinates.embed @ any_factor(white)[0]
-        factor *= self.coordinates.units[:, None]
-        # Dividing by the longest row keeps the squares in range; by each, it standardizes.
-        lengths = np.hypot.reduce(factor, axis=1, keepdims=True)
-        factor /= np.where(lengths > 0, lengths, 1.0) if self.standardize else lengths.max()
+        if self.standardize:
+            factor /= np.sqrt(squared_norms(factor.T) + 1e-300)[:, None]
+        else:
+            factor *= self.coordinates.units[:, None]
+            factor /= np.abs(factor).max()  # which keeps the squares in range
         axis = factor @ np.linalg.eigh(factor.T @ factor)[1][:, -1]
         return np.asarray(axis / np.linalg.norm(axis))
 

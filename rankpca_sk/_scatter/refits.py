@@ -175,12 +175,12 @@ class AxisBasis:
             parts = zip(*(_correlation(self.vectors, factor) for factor in factors), strict=True)
             roots, coefficients, scales = map(np.array, parts)
         else:
-            coefficients, roots = _axes_and_roots(factors)
+            coefficients, roots = axes_and_roots(factors)
         values = (roots / roots[:, :1]) ** 2
         return Refits(values / values.sum(-1, keepdims=True), coefficients, self.vectors, scales)
 
 
-def _axes_and_roots(factors: Array) -> tuple[Array, Array]:
+def axes_and_roots(factors: Array) -> tuple[Array, Array]:
     """Return the left singular vectors (batch, k, k) and the singular values of factors."""
     # A factor that came from an eigendecomposition holds them already, in rising order.
     roots = np.hypot.reduce(factors[..., ::-1], axis=1)

@@ -7,11 +7,14 @@ With z_i = x_i - θ, and weights scaled so that V = Σ w_i z_i z_i' has trace 1,
 with θ the mean of the rows under the weights √w_i. By the Sherman-Morrison formula, d_i is
 the distance that row i would have if it were left out of V, so no row can fit itself.
 A rank step then gives the estimate Σ K(R_i/(n+1)) z_i z_i'/d_i².
+
+If a few rows capture that fit, it is made again with 1/max(d_i², median d²) for 1/d_i². No row
+then counts for more than it does in ordinary PCA.
 """
 
 import warnings
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -44,8 +47,11 @@ class _Solution(NamedTuple):
     converged: Array  # (batch,)
 
 
+@dataclass(frozen=True)
 class Regularized(SpanScatter):
     """The signed-rank scatter with a ridge. A fit's ``squares`` are the d_i²."""
+
+    weight_floor: float = _NEAREST
 
     name = SignedRank.name
     without_theory = (
@@ -57,6 +63,8 @@ class Regularized(SpanScatter):
         note = f"The shape is regularized (ridge={self.options.ridge:g})"
         if not self.options.always_regularize:
             note += ", as the data are high-dimensional, or too many rows lie in one subspace"
+        if self.weight_floor > _NEAREST:
+            note += ". Rows that share a direction would capture it, so their weights are capped"
         fitted, is_symmetric = super().fit(table, check), not SignedRank.unsupported(table)
         return replace(fitted, remarks=Remarks(notes=(f"{note}.",)), is_symmetric=is_symmetric)
 
@@ -80,7 +88,14 @@ class Regularized(SpanScatter):
         # Outside the span V is 0, so only the ridge measures a new row there.
         outside = rows.k / self.options.ridge
         metric = Metric(
-            coordinates, location[:, 0], whitener, dimension, score, outside, squares.min()
+            coordinates,
+            location[:, 0],
+            whitener,
+            dimension,
+            score,
+            outside,
+            squares.min(),
+            self.weight_floor,
         )
         return Fit(self, metric, rows, found.n_iter, squares=squares, plugins=plugins)
 
@@ -127,9 +142,10 @@ class Regularized(SpanScatter):
         location = np.tile(start[:, None], (len(keep), 1, 1))
         squares = np.tile(squares, (len(keep), 1))
         for n_iter in range(1, _MAX_ITER + 1):  # noqa: B007
-            weights = sampling / squares
+            floored = _floored(squares, self.weight_floor)
+            weights = sampling / floored
             if not fixed:
-                roots = sampling / np.sqrt(squares)
+                roots = sampling / np.sqrt(floored)
                 location = ((roots / roots.sum(-1, keepdims=True)) @ rows.T)[..., None]
             z = rows - location
             weights /= (weights * squared_norms(z)).sum(-1, keepdims=True)
@@ -165,7 +181,15 @@ def _rank_step(fit: Fit, keep: Array, location: Array, squares: Array) -> Array:
         weights[keep] = assign_scores(kept, np.broadcast_to(table, kept.shape)).ravel() / n
     else:
         weights *= weighted_scores(squares, weights, table) / weights.sum(-1, keepdims=True)
-    return root(weighted_outer(fit.rows.values - location, weights / squares))
+    weights /= _floored(squares, fit.metric.weight_floor)
+    return root(weighted_outer(fit.rows.values - location, weights))
+
+
+def _floored(squares: Array, floor: float) -> Array:
+    """Return the d² (batch, n) as the weights see them. They have the least floor already."""
+    if floor <= _NEAREST:
+        return squares
+    return np.maximum(squares, floor * np.median(squares, axis=-1, keepdims=True))
 
 
 def _distinct(rows: Array) -> Array:

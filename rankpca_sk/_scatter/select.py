@@ -5,9 +5,11 @@ from dataclasses import replace
 
 from .._elliptical.nuisance import Tyler
 from .._elliptical.plugins import PlugIns
+from .._elliptical.quiet import is_quiet
 from .._input.groups import GroupedTable
 from .._messages import Message, Remarks
 from .._rows.working_rows import NoShapeError
+from .capture import is_captured
 from .covariance import TallCovariance, WideCovariance
 from .fit import Check, Fit, FittedTable, Scatter
 from .incomplete_signed_rank import IncompleteSignedRank
@@ -15,7 +17,7 @@ from .options import FitOptions
 from .pairwise import Pairwise
 from .regularized import Regularized
 from .signed_rank import SignedRank
-from .skewness import has_dominant_value, is_skewed, shapes_differ
+from .skewness import has_dominant_value, is_skewed, shapes_differ, takes_few_values
 
 # The scatters that users can name. Of two forms, the second stands in where the first has no shape.
 NAMED: dict[str, tuple[type[Scatter], ...]] = {
@@ -29,17 +31,26 @@ INCOMPLETE = {kind.name: kind for kind in (IncompleteSignedRank, TallCovariance)
 _SKEWED = (
     "the columns are so skewed or discrete that the signed-rank shape can show false components"
 )
+_CAPTURED = "a few rows that share a direction, such as copies, capture the signed-rank shape"
 _NO_SHAPE = "too many rows are repeated, or share a value or subspace, for the signed-rank shape"
 
 
-def select(table: GroupedTable, options: FitOptions, check: Check = lambda _: None) -> FittedTable:
-    """Fit the scatter that the options ask for. This is the whole rule of ``"auto"``."""
+def select(
+    table: GroupedTable,
+    options: FitOptions,
+    check: Check = lambda _: None,
+    may_be_skewed: bool = True,
+) -> FittedTable:
+    """Fit the scatter that the options ask for. This is the whole rule of ``"auto"``.
+
+    The caller may know that what looks like skewness is a group of outliers.
+    """
     if unusual := SignedRank.unsupported(table):
         options.check_takes_any_rows(unusual)
 
     # 1. A scatter that the user has named is fitted as it is.
     if options.always_regularize:
-        return Regularized(options).fit(table, check)
+        return _regularized(table, options, check)
     if options.names_another_scatter:
         return _fit_named(table, options, check)
 
@@ -47,7 +58,9 @@ def select(table: GroupedTable, options: FitOptions, check: Check = lambda _: No
     # not exist, and a wide table has no other choice.
     signed_rank = _signed_rank_or_none(table, options, check)
     if options.scatter != "auto" or Pairwise.unsupported(table):
-        return signed_rank or Regularized(options).fit(table, check)
+        return (
+            _warned_if_captured(signed_rank) if signed_rank else _regularized(table, options, check)
+        )
 
     # 3. On a tall table, "auto" looks for a reason to prefer the pairwise shape. It judges by the
     # default estimates, whatever plug-ins are given.
@@ -55,15 +68,20 @@ def select(table: GroupedTable, options: FitOptions, check: Check = lambda _: No
     if isinstance(options.nuisance, PlugIns) or options.centre is not None:
         defaults = replace(options, nuisance=Tyler(), centre=None, may_regularize=True)
         tyler = _signed_rank_or_none(table, defaults, lambda _: None)
-    skewed = [g for g, signs in enumerate(tyler.signs if tyler else []) if is_skewed(signs.shape)]
+    fits = tyler.groups if tyler else []
+    skewed = [may_be_skewed and is_skewed(fit) for fit in fits]
+    doubtful = [g for g in range(len(fits)) if skewed[g] or takes_few_values(table.groups[g])]
+    captured = not options.pinned_by and any(map(is_captured, fits))
     pairwise, reason = None, ""
-    if tyler is None or skewed:
+    if tyler is None or doubtful or captured:
         with suppress(NoShapeError):  # repeated rows can make a wide table look tall
             pairwise = Pairwise(defaults).fit(table, check)
     if pairwise and tyler is None:
         reason = _NO_SHAPE
-    elif pairwise and tyler and any(_misleads(tyler.groups[g], pairwise.groups[g]) for g in skewed):
+    elif pairwise and any(_misleads(fits[g], pairwise.groups[g], skewed[g]) for g in doubtful):
         reason = _SKEWED
+    elif pairwise and captured:
+        reason = _CAPTURED
 
     # 4. With a reason it takes that shape, unless an argument works only with the paper's.
     if pairwise and reason and not options.pinned_by:
@@ -72,7 +90,7 @@ def select(table: GroupedTable, options: FitOptions, check: Check = lambda _: No
             "differences between rows. scatter='signed-rank' turns this off."
         )
         return replace(pairwise, remarks=Remarks(notes=(note,)), is_stand_in=True)
-    fitted = signed_rank or Regularized(options).fit(table, check)
+    fitted = signed_rank or _regularized(table, options, check)
     if reason:
         warning = Message(
             "unsuitable-shape",
@@ -80,14 +98,43 @@ def select(table: GroupedTable, options: FitOptions, check: Check = lambda _: No
             "that argument out to get the pairwise shape, or set scatter='signed-rank'.",
         )
         return replace(fitted, remarks=Remarks((warning,)) + fitted.remarks)
+    if signed_rank and (captured or options.pinned_by):
+        return _warned_if_captured(signed_rank)
 
     # 5. Skewness that is too slight to move the shape still matters to parallel analysis.
-    return replace(fitted, is_symmetric=False) if skewed and not options.pinned_by else fitted
+    return replace(fitted, is_symmetric=False) if any(skewed) and not options.pinned_by else fitted
 
 
-def _misleads(signed_rank: Fit, pairwise: Fit) -> bool:
-    """Tell whether a sample's skewness is enough to matter to the signed-rank shape."""
-    return has_dominant_value(pairwise.solution.rows) or shapes_differ(signed_rank, pairwise)
+def _misleads(signed_rank: Fit, pairwise: Fit, is_skewed: bool) -> bool:
+    """Tell whether a sample's skewness or ties are enough to matter to the signed-rank shape."""
+    # One even flag among measurements does no harm, but a skewed one does, and so do many.
+    dominated = has_dominant_value(pairwise.solution.rows)
+    if dominated.mean() > (0.0 if is_skewed else 0.5):
+        return True
+    return shapes_differ(signed_rank, pairwise)
+
+
+def _regularized(table: GroupedTable, options: FitOptions, check: Check) -> FittedTable:
+    """Return the regularized fit. Unless the user has named it, a captured one is mended."""
+    fitted = Regularized(options).fit(table, check)
+    if options.scatter != "auto" or options.always_regularize:
+        return _warned_if_captured(fitted)
+    if any(map(is_captured, fitted.groups)):
+        return Regularized(options, weight_floor=1.0).fit(table, check)
+    return fitted
+
+
+def _warned_if_captured(fitted: FittedTable) -> FittedTable:
+    # The classical tests have no ranks to capture, and a plug-in is checked by the test it serves.
+    if not fitted.options.scores or is_quiet() or not any(map(is_captured, fitted.groups)):
+        return fitted
+    warning = Message(
+        "captured-fit",
+        "A few rows that share a direction, such as copies of a row, have captured the fit, so a "
+        "leading component may be false. Use RankPCA or a rank test with scatter='auto', and with "
+        "the default calibration, constraint and estimators.",
+    )
+    return replace(fitted, remarks=Remarks((warning,)) + fitted.remarks)
 
 
 def _signed_rank_or_none(

@@ -78,7 +78,8 @@ class SignedRank(Scatter):
         (squares,) = shape.estimating_rows.squared_distances(shape.location, whitener)
         n_at_centre = fit.rows.n - fit.n_with_sign
         off_centre = np.partition(squares, n_at_centre)[n_at_centre:]
-        return np.linalg.inv(whitener[0]) * np.sqrt(normal_scale(off_centre, shape.k)), squares
+        scale = normal_scale(off_centre, shape.k)
+        return np.linalg.inv(whitener[0]) * np.sqrt(scale), squares / scale
 
     def refitter(self, fit: Fit, tol: float) -> Refitter:
         assert fit.signs is not None

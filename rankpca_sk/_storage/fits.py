@@ -8,7 +8,7 @@ from .._rows.rows import Rows
 from .._scatter.column_space import ColumnSpace
 from .._scatter.covariance import WideCovariance
 from .._scatter.estimate import Estimate, Metric
-from .._scatter.fit import Fit, FittedTable
+from .._scatter.fit import Fit, FittedTable, Scatter
 from .._scatter.iterated import IteratedScatter, IteratedSolution, ScaledColumns
 from .._scatter.options import FitOptions
 from .._scatter.regularized import Regularized
@@ -33,10 +33,11 @@ _SCALED_COLUMNS = Keys("offset", "stretch")
 _ITERATED = Keys(
     "scatter", "n_iter", "score", "cross_information", "floor", "order", solution="start"
 )
-_METRIC = Keys("location", "whitener", "dimension", "score", "outside_weight", "least_square")
+_METRIC = Keys(
+    "location", "whitener", "dimension", "score", "outside_weight", "least_square", "weight_floor"
+)
 _IN_SPAN = Keys("n_iter", "squares", "inflation")
 _ESTIMATE = Keys("size", "column_scales", "squares", "effective_n", "ordinary_axis")
-_SPAN_KINDS = {"regularized": Regularized, "covariance in span": WideCovariance}
 
 
 def store_table(fitted: FittedTable) -> State:
@@ -70,9 +71,12 @@ def _store_fit(fit: Fit) -> State:
 
 def _restore_fit(state: State, options: FitOptions) -> Fit:
     kind = state["kind"]
-    if kind in _SPAN_KINDS:
+    if "metric" in state:
         metric, rows = _restore_metric(state["metric"]), Rows(state["rows"][None], state["weights"])
-        return Fit(_SPAN_KINDS[kind](options), metric, rows, **_IN_SPAN.restore(state))
+        scatter: Scatter = WideCovariance(options)
+        if kind == "regularized":
+            scatter = Regularized(options, metric.weight_floor)
+        return Fit(scatter, metric, rows, **_IN_SPAN.restore(state))
     coordinates = Coordinates(**_COORDINATES.restore(state["coordinates"]))
     if kind == "elliptical":
         spectrum, rows = restore_spectrum(state["spectrum"]), Rows(state["rows"])

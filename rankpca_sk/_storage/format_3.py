@@ -4,11 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from .._elliptical.ranks import normal_scale
+
 State = dict[str, Any]
 
 
-def migrate(state: State) -> State:
+def migrate(owner: object, state: State) -> State:
     """Return the state of an estimator, or of a result's diagnostics, in format 4."""
+    if getattr(owner, "_uses_ranks", False):
+        state.setdefault("outlier_policy", "downweight")
     model = state.get("_stored", {}).get("model")
     if model is None:
         return state
@@ -58,7 +62,7 @@ def _estimate(fit: State, model: State) -> State:
         "spectrum": fit["estimate"],
         "size": size,
         "column_scales": projection["scale"],
-        "squares": model["squares"],
+        "squares": model["squares"] / normal_scale(model["squares"], len(values)),
         "effective_n": fit["effective_n"],
         "ordinary_axis": fit.get("ordinary_axis"),
     }

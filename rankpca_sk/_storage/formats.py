@@ -24,7 +24,7 @@ def current(owner: object, state: State) -> State:
     if number <= 2:
         state = format_2.migrate(owner, state)
     if number <= 3:
-        state = format_3.migrate(state)
+        state = format_3.migrate(owner, state)
     return state
 
 

@@ -8,6 +8,7 @@ from .._calibration.base import Calibration, CalibrationOptions
 from .._calibration.by_name import BY_NAME
 from .._calibration.folds import Folds
 from .._messages import Message, Remarks
+from .._outliers.policy import Omitted
 from .._outliers.projection import Projection
 from .._results.models import FittedModel, FittedPCA
 from .._scatter.options import FitOptions, Params
@@ -21,6 +22,7 @@ from .fits import (
 )
 from .formats import Keys, State
 
+_OMITTED = Keys("shape", "rows", "cells", "row_prints")
 _FOLDS = Keys("linked", "clusters", folds="of_rows")
 _PROJECTION = Keys(
     "mean",
@@ -35,6 +37,7 @@ _PROJECTION = Keys(
     "held_out_weights",
     "held_out_dimension",
     "too_few_units",
+    "held_out_scores",
     roots="deviations",
     seen="fitted_distances",
     seen_weights="fitted_weights",
@@ -44,6 +47,8 @@ _PROJECTION = Keys(
 def store_model(model: FittedModel | FittedPCA) -> State:
     """Return a model as plain values."""
     state: State = {"arguments": model.arguments, "remarks": _store_remarks(model.remarks)}
+    if model.omitted is not None:
+        state["omitted"] = _OMITTED.store(model.omitted)
     if isinstance(model, FittedModel):
         state |= {"n_omitted": model.n_omitted, "clustered": model.clustered}
         return state | _store_calibration(model.calibration)
@@ -64,6 +69,7 @@ def restore_model(
 ) -> Any:
     """Undo :func:`store_model`, with the estimator's ways to read its arguments."""
     arguments, remarks = state["arguments"], _restore_remarks(*state["remarks"])
+    omitted = Omitted(**_OMITTED.restore(state["omitted"])) if "omitted" in state else None
     calibration: Any = None
     if "estimate" in state:
         estimate, space = restore_estimate(state["estimate"]), restore_space(state["space"])
@@ -75,12 +81,14 @@ def restore_model(
         calibration = BY_NAME[state["calibration"]](fitted, options, _restore_folds(state))
         if "projection" not in state:
             return FittedModel(
-                calibration, arguments, remarks, state["n_omitted"], state["clustered"]
+                calibration, arguments, remarks, state["n_omitted"], state["clustered"], omitted
             )
         estimate, space = fitted.groups[0].estimate(), fitted.space
     later = _restore_remarks(*state["later"])
     projection, parallel = Projection(**_PROJECTION.restore(state["projection"])), state["parallel"]
-    return FittedPCA(estimate, space, calibration, arguments, remarks, later, projection, parallel)
+    return FittedPCA(
+        estimate, space, calibration, arguments, remarks, later, projection, parallel, omitted
+    )
 
 
 def _store_calibration(calibration: Calibration) -> State:

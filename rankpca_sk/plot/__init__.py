@@ -5,6 +5,7 @@ Make one with ``from_estimator``. It keeps what it computed as attributes, and
 """
 
 from ._biplot import BiplotDisplay
+from ._cell import CellDisplay
 from ._direction import DirectionDisplay
 from ._distance import DistanceDisplay
 from ._loadings import LoadingsDisplay
@@ -14,6 +15,7 @@ from ._scree import ScreeDisplay
 
 __all__ = [
     "BiplotDisplay",
+    "CellDisplay",
     "DirectionDisplay",
     "DistanceDisplay",
     "LoadingsDisplay",

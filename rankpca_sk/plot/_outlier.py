@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._estimators.pca import RankPCA
+from .._estimators.table_estimator import read_new_rows
 from .._input.arguments import check_integer
+from .._input.frames import row_names
 from .._linalg import Array
 from .._results.distances import RowDistances
 from ._display import GUIDE, Display, pca_model, row_style
@@ -23,7 +25,8 @@ class OutlierDisplay(Display):
 
     A row to the right follows the usual pattern, but is extreme in it. A row above breaks
     the pattern. If some rows are very far, the scale past a cutoff is logarithmic.
-    A row that is infinitely far off is a triangle at the top.
+    A row that is infinitely far off is a triangle at the top. One that ``outlier_policy`` left
+    out of the fit is a cross.
 
     Parameters
     ----------
@@ -31,6 +34,8 @@ class OutlierDisplay(Display):
         What :meth:`rankpca_sk.RankPCA.distances` returns.
     names : dict of int to str
         The labels of the rows to name, by their position.
+    omitted : ndarray of shape (n_samples,), default=None
+        Booleans for the rows that were left out of the fit as outliers.
 
     Attributes
     ----------
@@ -60,9 +65,14 @@ class OutlierDisplay(Display):
     {17: '17'}
     """
 
-    def __init__(self, distances: RowDistances, names: Mapping[int, str]) -> None:
+    omitted: Array | None = None  # a display that was stored earlier has none
+
+    def __init__(
+        self, distances: RowDistances, names: Mapping[int, str], *, omitted: Array | None = None
+    ) -> None:
         self.distances = distances
         self.names = names
+        self.omitted = omitted
 
     @classmethod
     def from_estimator(
@@ -94,7 +104,8 @@ class OutlierDisplay(Display):
         OutlierDisplay
             Already drawn.
         """
-        k, kept = pca_model(estimator).space.k, estimator.n_components_
+        model = pca_model(estimator)
+        k, kept = model.space.k, estimator.n_components_
         most = check_integer("max_names", max_names, 0)
         if not 0 < kept < k:
             raise ValueError(
@@ -108,10 +119,11 @@ class OutlierDisplay(Display):
             found.orthogonal / max(found.orthogonal_cutoff, 1e-150),
         )
         farthest = flagged[np.argsort(-excess[flagged], kind="stable")[:most]]
-        index = found.index
-        # pandas leaves out the time of day where no label has one.
-        labels = farthest if index is None else index[farthest].to_flat_index().astype(str)
-        return cls(found, dict(zip(farthest.tolist(), map(str, labels), strict=True))).plot(ax)
+        names = dict(zip(farthest.tolist(), row_names(found.index, farthest), strict=True))
+        omitted = None
+        if model.omitted is not None and len(model.omitted.rows):
+            omitted = model.omitted.among(read_new_rows(estimator, X).values)
+        return cls(found, names, omitted=omitted).plot(ax)
 
     def _draw(self, ax: "Axes") -> None:
         found = self.distances
@@ -120,11 +132,17 @@ class OutlierDisplay(Display):
         right = _scale(ax.xaxis, ax.set_xscale, found.score, found.score_cutoff)
         top = _scale(ax.yaxis, ax.set_yscale, found.orthogonal, found.orthogonal_cutoff)
         points[infinite, 1] = top
-        ax.plot(*points[~flagged].T, "o", **style)
+        omitted = np.zeros_like(flagged) if self.omitted is None else self.omitted
+        ax.plot(*points[~flagged & ~omitted].T, "o", **style)
         style["alpha"] = 0.9
-        ax.plot(*points[flagged & ~infinite].T, "D", color="C1", **style)
+        ax.plot(*points[flagged & ~infinite & ~omitted].T, "D", color="C1", **style)
         named = points[list(self.names)]
-        ax.plot(*named[named[:, 1] < top].T, "D", color="C1", markersize=5, markeredgewidth=0)
+        plain = named[(named[:, 1] < top) & ~omitted[list(self.names)]]
+        ax.plot(*plain.T, "D", color="C1", markersize=5, markeredgewidth=0)
+        if omitted.any():
+            label = f"Omitted from the fit: {omitted.sum():,}"
+            ax.plot(*points[omitted].T, "x", color="C3", markersize=5, label=label)
+            ax.legend(loc="best")
         if infinite.any():
             ax.plot(*points[infinite].T, "^", color="C1", clip_on=False, zorder=3)
         ax.axvline(found.score_cutoff, linestyle="--", **GUIDE)
