@@ -24,13 +24,17 @@ _FEWEST_ROWS = 20  # with fewer, no crowd can be beyond chance
 _N_SINGLE_ROWS = 12  # far ones, and as many others, that serve as first directions
 _NORMAL_HALF = 1.349  # the length of the shortest half of a standard normal distribution
 _STANDING_OUT = 2.5  # standard deviations
-_MOST_STEPS = 12  # of the core's growth, after which only a few rows still change sides
+# The part of a projection's variance that lies between its two sides. It is 0.70 for a normal
+# distribution with its tails drawn in, and 0.75 for a uniform one.
+_CLEAR_SPLIT = 0.8
+_MOST_STEPS = 8  # of the core's growth, after which only a few rows still change sides
 _FAR = 0.999  # the quantile of a normal row's distance
 _CONES = (0.1, 0.01, 0.001)  # the parts of the sphere in which a far row's neighbours are counted
-# A crowd and a gap must each be this unlikely by chance. Together they take rows from under 1%
-# of elliptical tables, which benchmarks/validity.py measures.
-_CHANCE = 0.003
-_TAIL_INDEX = 1.5  # of the heaviest tail that is not taken for a group; the variance needs over 2
+# How unlikely by chance a crowd, a gap and both must be. Skewness alone makes crowds, so the gap
+# has the stricter limit. They are set to spare 99% of elliptical tables, in benchmarks/_robust.py.
+_CROWD_CHANCE, _GAP_CHANCE, _JOINT_CHANCE = 0.3, 0.003, 2e-4
+_SLACK = 2.0  # an estimated shape leaves some cones up to so much fuller than others
+_TAIL_INDEX = 1.0  # of the heaviest tail that is not taken for a group, which is Cauchy's
 
 
 class Separation(NamedTuple):
@@ -39,10 +43,12 @@ class Separation(NamedTuple):
     gap: float  # in standard deviations of the other rows
     fraction: float  # of the rows
     n_rows: int
+    # Few rows offer few places for a gap, and cannot make one very unlikely. They may have this.
+    most_gap_chance: float
 
 
-OUTLYING = Separation(1.5, 0.0, 3)  # what outlier_policy omits
-DETACHED = Separation(4.0, 0.015, 4)  # what the default tells of
+OUTLYING = Separation(1.5, 0.0, 3, 0.05)  # what outlier_policy omits
+DETACHED = Separation(4.0, 0.015, 4, _GAP_CHANCE)  # what the default tells of
 
 
 def outlying_groups(X: Array, least: Separation) -> Array:
@@ -65,7 +71,8 @@ def outlying_groups(X: Array, least: Separation) -> Array:
 
 def search_dimension(n: int, p: int) -> int:
     """Return how many principal components of n rows can be searched, if not all p."""
-    if p <= min(n // 5, _MOST_DIMENSIONS):
+    # A shape of many columns needs more rows for each, or its errors look like crowds.
+    if p <= min(n // (4 if p <= 6 else 8), _MOST_DIMENSIONS):
         return p
     return min(max(10, n // 40), max(n // 8, 2), _MOST_DIMENSIONS, p)
 
@@ -84,18 +91,20 @@ def find_group(rows: Array, least: Separation) -> Array:
     n_least = max(least.n_rows, int(least.fraction * len(sample)))
 
     ordered, projections = _pursue(sample, _first_directions(sample, rows[chosen] - rows.mean(0)))
-    # Most tables end here, as no projection shows anything like the gap that is asked for.
-    stretches = ordered[:, 1 + len(sample) // 100 :] - ordered[:, : -1 - len(sample) // 100]
-    if stretches[:, n_least - 1 : 1 - n_least].max(initial=0) < 0.75 * least.gap:
-        return nothing
-
-    by_outlyingness = np.argsort(np.abs(projections).max(0))
-    # A core of half the rows would split mixtures, so it is tried only second.
-    for fraction in (0.75, 0.5):
-        centre, whitener, far = _grown(sample, by_outlyingness[: int(fraction * len(sample)) + 1])
-        for direction in _crowded_directions((sample[far] - centre) @ whitener):
+    # A small group leaves most rows near the middle of every projection. A large one splits some
+    # projection in two. Most tables show neither, and end here.
+    cores = []
+    if _widest_stretch(ordered, n_least) > 0.75 * least.gap:
+        cores.append(np.argsort(np.abs(projections).max(0))[: 3 * len(sample) // 4])
+    if (larger_part := _larger_part(ordered, projections)) is not None:
+        cores.append(larger_part)
+    gap_chance = min(max(_GAP_CHANCE, 1.5 / len(sample)), least.most_gap_chance)
+    for core in cores:
+        centre, whitener, far = _grown(sample, core)
+        for direction, chance in _crowded_directions((sample[far] - centre) @ whitener):
             axis = whitener @ direction
-            edge = _edge_of_group((sample - centre) @ axis, least.gap, n_least)
+            most_chance = min(gap_chance, _JOINT_CHANCE / chance)
+            edge = _edge_of_group((sample - centre) @ axis, least.gap, n_least, most_chance)
             if edge is not None:
                 return np.asarray((z - centre) @ axis > edge)
     return nothing
@@ -164,31 +173,63 @@ def _standardized(projections: Array) -> tuple[Array, Array]:
     return (ordered - middle) * factor, (projections - middle) * factor
 
 
+def _widest_stretch(ordered: Array, n_least: int) -> float:
+    """Return the widest nearly empty stretch, with rows beyond it, of sorted projections (m, n)."""
+    n = ordered.shape[1]
+    beyond = np.arange(n_least, n // 2)
+    within = beyond + np.minimum(beyond // 2, max(n // 100, 1))
+    below = ordered[:, within] - ordered[:, beyond - 1]
+    return float(max(below.max(), (ordered[:, -beyond] - ordered[:, -1 - within]).max()))
+
+
+def _larger_part(ordered: Array, projections: Array) -> Array | None:
+    """Index the larger side of the clearest split of a projection (m, n) in two, if any is."""
+    n = ordered.shape[1]
+    # Tails are drawn in, since they would add to the variance within each side.
+    drawn_in = ordered.clip(ordered[:, [n // 20]], ordered[:, [-1 - n // 20]])
+    drawn_in -= drawn_in.mean(1, keepdims=True)
+    below = np.arange(1, n)
+    between = drawn_in.cumsum(1)[:, :-1] ** 2 * (n / (below * (n - below)))
+    between /= np.einsum("mn,mn->m", drawn_in, drawn_in)[:, None] + 1e-300
+    best, last_below = np.unravel_index(between.argmax(), between.shape)
+    if between[best, last_below] < _CLEAR_SPLIT:
+        return None
+    is_below = projections[best] <= ordered[best, last_below]
+    return np.flatnonzero(is_below if 2 * is_below.sum() > n else ~is_below)
+
+
 def _grown(z: Array, core: Array) -> tuple[Array, Array, Array]:
     """Grow a core into all the rows (n, d) that are not far from it.
 
     Returns the centre (d,) and the whitener (d, d) of those rows, and marks (n,) on the others.
     """
-    d, kept = z.shape[1], np.zeros(len(z), bool)
+    d, kept, weights = z.shape[1], np.zeros(len(z), bool), np.ones(len(z))
     kept[core] = True
     for step in range(_MOST_STEPS):
-        m, centre = int(kept.sum()), z[kept].mean(0)
+        shares = kept * weights / (kept @ weights)
+        centre = shares @ z
         centred = z - centre
-        whitener = np.linalg.inv(np.linalg.cholesky(np.cov(centred[kept].T) + 1e-14 * np.eye(d))).T
-        squares = ((centred @ whitener) ** 2).sum(1)
+        scatter = centred.T * shares @ centred + 1e-14 * np.eye(d)
+        whitener = np.linalg.inv(np.linalg.cholesky(scatter)).T
+        white = centred @ whitener
+        squares = np.einsum("nd,nd->n", white, white)
         # The kept rows are measured as if each were left out, so that all distances are alike.
-        squares[kept] /= np.maximum(1 - (1 + squares[kept]) / m, 1e-3)
-        middle, limit = special.fdtri(d, max(m - d, 1), [0.5, _FAR])
-        near = squares < np.median(squares[kept]) * limit / middle
-        if (near == kept).all():
+        squares /= np.maximum(1 - shares * (1 + squares), 1e-3)
+        typical = max(np.median(squares[kept]), 1e-300)
+        middle, limit = special.fdtri(d, max(kept.sum() - d, 1), [0.5, _FAR])
+        near = squares < typical * limit / middle
+        if step > 1 and (near == kept).all():
             break
         # A far row that the projections missed leaves the core, but not before that has grown.
         kept = near | kept if step < 2 else near
-    return centre, whitener, ~kept
+        # Without these weights a few heavy-tailed rows would distort the shape, and with it the
+        # directions of the far rows.
+        weights = typical / np.maximum(squares, typical)
+    return centre, whitener * np.sqrt(special.chdtri(d, 0.5) / typical), ~kept
 
 
-def _crowded_directions(far: Array) -> Iterator[Array]:
-    """Yield unit vectors (d,) around which more far rows (m, d) lie than chance allows."""
+def _crowded_directions(far: Array) -> Iterator[tuple[Array, float]]:
+    """Yield unit vectors (d,) around which many far rows (m, d) lie, and the chance of so many."""
     signs, d = far / np.linalg.norm(far, axis=1, keepdims=True), far.shape[1]
     # Under an elliptical distribution the signs are uniform, and (1 - cosine) / 2 is a beta.
     least_cosines = 1 - 2 * special.betaincinv((d - 1) / 2, (d - 1) / 2, _CONES)
@@ -197,19 +238,24 @@ def _crowded_directions(far: Array) -> Iterator[Array]:
             return
         in_cone = signs @ signs.T > least_cosines[:, None, None]  # (3, m, m)
         n_neighbours = in_cone.sum(-1) - 1
-        chances = special.bdtrc(n_neighbours - 1, len(signs) - 1, np.array(_CONES)[:, None])
+        chances = special.bdtrc(
+            n_neighbours - 1, len(signs) - 1, _SLACK * np.array(_CONES)[:, None]
+        )
         # A large crowd's chance underflows, and then the most neighbours in the narrowest cone win.
         surprise = -np.log(chances + 1e-300) + 1e-9 * n_neighbours / np.array(_CONES)[:, None]
-        if chances.min() * chances.size > _CHANCE:
+        chance = max(float(chances.min()) * chances.size, 1e-300)
+        if chance > _CROWD_CHANCE:
             return
         is_best = surprise == surprise.max()
         direction = in_cone[is_best].any(0) @ signs
         direction /= np.linalg.norm(direction)
-        yield direction
+        yield direction, chance
         signs = signs[signs @ direction < least_cosines[0]]
 
 
-def _edge_of_group(projections: Array, least_gap: float, n_least: int) -> float | None:
+def _edge_of_group(
+    projections: Array, least_gap: float, n_least: int, most_chance: float
+) -> float | None:
     """Return the place, in standard deviations, beyond which a group lies after a gap.
 
     A gap is a stretch with few stray rows in it, which no tail that thins out would leave.
@@ -220,7 +266,8 @@ def _edge_of_group(projections: Array, least_gap: float, n_least: int) -> float 
     s = np.unique(np.linspace(0, max(len(t) // 100, 1), 6).astype(int))
     outer, inner = t[g - 1], np.maximum(t[g + s], 2.0)
     width = outer - inner
-    is_gap = (width >= least_gap) & (s <= g // 2)
+    # In a long tail the rows beyond spread much further than the stretch before them.
+    is_gap = (width >= least_gap) & (s <= g // 2) & (width >= 0.75 * (t[(g - 1) // 2] - outer))
     if not is_gap.any():
         return None
     # Either the rows lie denser again beyond it, here those up to the group's upper quartile,
@@ -230,9 +277,9 @@ def _edge_of_group(projections: Array, least_gap: float, n_least: int) -> float 
     # or so many of them leap further than a Pareto tail allows.
     leap = special.gammaincc(s + 1, _TAIL_INDEX * g * np.log(np.maximum(outer / inner, 1.0)))
     chances = np.where(is_gap, np.minimum(denser, leap), 1.0)
-    if chances.min() > _CHANCE:
+    if chances.min() > most_chance:
         return None
-    best = np.unravel_index(np.argmax(width * (chances <= _CHANCE)), chances.shape)
+    best = np.unravel_index(np.argmax(width * (chances <= most_chance)), chances.shape)
     # The strays belong to whichever side of the widest step they are on.
     stretch = t[g[best[0], 0] - 1 :][: s[best[1]] + 2]
     widest = np.argmin(np.diff(stretch))

@@ -127,7 +127,7 @@ def may_have_detached_group(fit: Fit) -> bool:
     d = min(search_dimension(min(fit.rows.n, _MOST_GLANCED), fit.rows.k), _MOST_GLANCED_AXES)
     # A far group lengthens a leading axis, or else it has little effect on the answer.
     scores, roots = fit.white_scores(slice(d), chosen)
-    lenient = Separation(0.75 * DETACHED.gap, DETACHED.fraction / 2, DETACHED.n_rows)
+    lenient = DETACHED._replace(fraction=0.01)  # as a sample can hold less of the group
     return bool(find_group(scores.T * (roots / roots[0]), lenient).any())
 
 

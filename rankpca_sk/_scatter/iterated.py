@@ -77,6 +77,7 @@ class IteratedSolution:
     cross_information: float = np.nan  # J(K, g), which sets the length of a rank step
     floor: Array | float = 0.0  # (m,), F
     order: Array | None = None  # (n,), in which the rows are paired
+    weight_floor: float = 0.0  # of the pairs
 
     def factors(self, scatters: Array, exist: Array | bool = True) -> Array:
         """Return scatters (batch, m, m) as factors in working coordinates, or else as NaN."""

@@ -4,6 +4,7 @@ A difference is symmetric in each of several independent columns, however skewed
 this shape is then diagonal. A shape about a robust centre is not.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -110,8 +111,10 @@ def _rank_weights(score: Score, k: int, n_items: int, nearest: float = 0.0) -> R
     return RankWeights(partial(smooth_scores, table=table, k=k), nearest)
 
 
-def _on_pairs(pairs: Pairs, score: Score, k: int, floor: Array | float) -> Iteration:
-    weigh = _rank_weights(score, k, max(pairs.differences.n, 2))
+def _on_pairs(
+    pairs: Pairs, k: int, floor: Array | float, nearest: float, score: Score
+) -> Iteration:
+    weigh = _rank_weights(score, k, max(pairs.differences.n, 2), nearest)
     return Iteration(pairs.distinct, weigh, floor, fit_centre=False)
 
 
@@ -127,8 +130,11 @@ def _with_centre(rows: Rows, estimate: Array, floor: Array, weigh: RankWeights) 
     return estimate
 
 
+@dataclass(frozen=True)
 class Pairwise(IteratedScatter):
     """Its solution holds the rows' scatter and floor, which are half those of the differences."""
+
+    weight_floor: float = 0.0  # a pair counts as at least this far apart, beside the mean of d²
 
     name, title = "pairwise", "pairwise shape"
     description = "a robust covariance matrix of the differences between rows"
@@ -139,13 +145,14 @@ class Pairwise(IteratedScatter):
         pairs = Pairs.in_order(rows, order)
         differences, floor, score = pairs.differences, _floor(rows, order), scores[0]
         weights, start = pairs.weights(np.ones((1, rows.n), bool)), spherical_start(rows.k)
-        solved = _on_pairs(pairs, score, k, floor).solve(start, weights, _TOL, _MAX_ITER)
+        iteration = partial(_on_pairs, pairs, k, floor, self.weight_floor)
+        solved = iteration(score).solve(start, weights, _TOL, _MAX_ITER)
         if len(scores) > 1:  # the first score's distances choose the best, which fits once more
             squares = measure(differences, solved.estimate, floor).squares[0]
             squares = representative(squares, differences.weights)
             score = best_score(squares[subsample(len(squares), _PAIRS)], scores, k)
             start = solved.estimate[0]
-            solved = _on_pairs(pairs, score, k, floor).solve(start, weights, _TOL, _MAX_ITER)
+            solved = iteration(score).solve(start, weights, _TOL, _MAX_ITER)
 
         (estimate,) = solved.estimate
         # A difference has twice a row's covariance, and those of equal rows were left out.
@@ -154,7 +161,15 @@ class Pairwise(IteratedScatter):
         weigh = _rank_weights(score, k, rows.n, _NEAREST)
         start = _with_centre(rows, estimate / 2, floor / 2, weigh)
         return IteratedSolution(
-            columns, rows, start, scatter, solved.n_iter, score, floor=floor / 2, order=order
+            columns,
+            rows,
+            start,
+            scatter,
+            solved.n_iter,
+            score,
+            floor=floor / 2,
+            order=order,
+            weight_floor=self.weight_floor,
         )
 
     def refitter(self, fit: Fit, tol: float) -> Refitter:
@@ -165,7 +180,9 @@ class Pairwise(IteratedScatter):
 
 def _refit(full: IteratedSolution, pairs: Pairs, tol: float, keep: Array) -> Array:
     """Refit the pairs whose rows both stay. No row gets a new partner."""
-    iteration = _on_pairs(pairs, full.score, full.columns.coordinates.k, 2 * full.floor)
+    iteration = _on_pairs(
+        pairs, full.columns.coordinates.k, 2 * full.floor, full.weight_floor, full.score
+    )
     start = 2 * full.start
     start[:, -1] = 0.0
     scatters, exist = np.tile(start[:, :-1], (len(keep), 1, 1)), np.zeros(len(keep), bool)

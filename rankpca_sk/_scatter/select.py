@@ -70,12 +70,16 @@ def select(
         tyler = _signed_rank_or_none(table, defaults, lambda _: None)
     fits = tyler.groups if tyler else []
     skewed = [may_be_skewed and is_skewed(fit) for fit in fits]
-    doubtful = [g for g in range(len(fits)) if skewed[g] or takes_few_values(table.groups[g])]
+    coarse = [takes_few_values(group) for group in table.groups]
+    doubtful = [g for g in range(len(fits)) if skewed[g] or coarse[g]]
     captured = not options.pinned_by and any(map(is_captured, fits))
     pairwise, reason = None, ""
     if tyler is None or doubtful or captured:
+        # What captures Tyler's shape pulls this one too, unless its weights are capped. Ties in
+        # coarse columns are no such thing, and it has its own floor for them.
+        is_capped = (captured or tyler is None) and not any(coarse)
         with suppress(NoShapeError):  # repeated rows can make a wide table look tall
-            pairwise = Pairwise(defaults).fit(table, check)
+            pairwise = Pairwise(defaults, weight_floor=float(is_capped)).fit(table, check)
     if pairwise and tyler is None:
         reason = _NO_SHAPE
     elif pairwise and any(_misleads(fits[g], pairwise.groups[g], skewed[g]) for g in doubtful):

@@ -31,7 +31,14 @@ _COORDINATES = Keys("scale", "units", "origin", "embed", "project", "constant", 
 _SHAPE = Keys("location", "whitener", "radius", "variance_factor", "n_iter", "status")
 _SCALED_COLUMNS = Keys("offset", "stretch")
 _ITERATED = Keys(
-    "scatter", "n_iter", "score", "cross_information", "floor", "order", solution="start"
+    "scatter",
+    "n_iter",
+    "score",
+    "cross_information",
+    "floor",
+    "order",
+    "weight_floor",
+    solution="start",
 )
 _METRIC = Keys(
     "location", "whitener", "dimension", "score", "outside_weight", "least_square", "weight_floor"
