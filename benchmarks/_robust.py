@@ -114,7 +114,7 @@ def copies(report: Report) -> Rows:
         fits = PCA(1, svd_solver="full"), RankPCA(1), RankPCA(1, scatter="signed-rank")
         return [np.degrees(np.arccos(min(abs(fit.fit(X).components_[0, 0]), 1))) for fit in fits]
 
-    for n, p, m in ((400, 20, 30), (500, 60, 12), (300, 300, 5), (150, 1000, 3)):
+    for n, p, m in ((400, 20, 30), (300, 50, 8), (100, 200, 4), (80, 1000, 3)):
         for name, noise in (("exact", 0.0), ("near", 0.3)):
             case = f"{n:,} × {p:,}, {m} {name} copies"
             ordinary, default, named = average(partial(trial, n, p, m, noise), REPEATS)

@@ -1,6 +1,7 @@
 """Data, estimators and bounds that several test modules use."""
 
 import csv
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +77,19 @@ def turned(degrees, k=3, toward=1):
     """Return the first coordinate axis, turned toward another."""
     angle = np.radians(degrees)
     return np.cos(angle) * np.eye(k)[0] + np.sin(angle) * np.eye(k)[toward]
+
+
+def degrees(a, b):
+    """Return the angle between two unit vectors, whatever their signs."""
+    return np.degrees(np.arccos(min(abs(a @ b), 1)))
+
+
+def codes(function, *arguments, **options):
+    """Return the codes of the warnings that a call gives."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        function(*arguments, **options)
+    return {warning.message.code for warning in caught}
 
 
 def assert_rate(rate, expected, n_repeats, slack=0.0):

@@ -37,6 +37,7 @@ OWN = {
     "standardize",
     "RankCommonAxisTest": "n_components",
     "*Test.compare_pairs": "hypothesis",
+    "RankPCA.contributions": "kind",
     "RankPCA.inverse_transform": "X",
     "RankPCA.summary": "confidence_level",
     "RotatedPCA.summary": "confidence_level",

@@ -42,11 +42,17 @@ class Cells(NamedTuple):
 
 def outlying_cells(z: Array, exempt: Array) -> Array:
     """Mark the outlying cells of robustly standardized rows (n, p), but not in ``exempt`` (p,)."""
+    flagged, varies = np.zeros(z.shape, bool), (np.abs(z) > 0).any(0)
+    if len(z) >= _FEWEST_ROWS and not exempt.all():
+        has_few_columns = varies.sum() <= min(MOST_CONDITIONED, len(z) // 5)
+        screen = _screen_by_scatter if has_few_columns else _screen_by_axes
+        flagged[:, varies] = screen(z[:, varies], exempt[varies])
+    return flagged
+
+
+def _screen_by_scatter(z: Array, exempt: Array) -> Array:
+    """Fit a scatter matrix with the flagged cells missing, flag anew, and repeat."""
     n, p = z.shape
-    if n < _FEWEST_ROWS or exempt.all():
-        return np.zeros(z.shape, bool)
-    if p > min(MOST_CONDITIONED, n // 5):
-        return _screen_by_axes(z, exempt)
     # Taking the rows by their length makes the sample the same in whatever order they come.
     sample = z[np.argsort(np.nansum(z**2, axis=1))[:: max(n // _MOST_MODELLED, 1)]]
     flagged, estimate = _far_in_column(sample, exempt), spherical_start(p)

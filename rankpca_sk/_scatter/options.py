@@ -116,6 +116,12 @@ class FitOptions:
             return self.nuisance
         return None
 
+    @property
+    def weighs_by_distance(self) -> bool:
+        """Whether a rank method starts from Tyler's shape or the regularized one."""
+        plugin = getattr(self.nuisance, "shape_estimator", None)
+        return bool(self.scores) and isinstance(plugin, IsTyler | HasRidge | None)
+
     def check_takes_any_rows(self, what: str) -> None:
         """Raise if a plug-in would have to fit rows with gaps or weights."""
         if not isinstance(self.nuisance, PlugIns):

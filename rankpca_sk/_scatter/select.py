@@ -72,7 +72,7 @@ def select(
     skewed = [may_be_skewed and is_skewed(fit) for fit in fits]
     coarse = [takes_few_values(group) for group in table.groups]
     doubtful = [g for g in range(len(fits)) if skewed[g] or coarse[g]]
-    captured = not options.pinned_by and any(map(is_captured, fits))
+    captured = options.weighs_by_distance and any(map(is_captured, fits))
     pairwise, reason = None, ""
     if tyler is None or doubtful or captured:
         # What captures Tyler's shape pulls this one too, unless its weights are capped. Ties in
@@ -102,7 +102,7 @@ def select(
             "that argument out to get the pairwise shape, or set scatter='signed-rank'.",
         )
         return replace(fitted, remarks=Remarks((warning,)) + fitted.remarks)
-    if signed_rank and (captured or options.pinned_by):
+    if signed_rank and captured:  # and there is no pairwise shape either
         return _warned_if_captured(signed_rank)
 
     # 5. Skewness that is too slight to move the shape still matters to parallel analysis.
@@ -129,8 +129,7 @@ def _regularized(table: GroupedTable, options: FitOptions, check: Check) -> Fitt
 
 
 def _warned_if_captured(fitted: FittedTable) -> FittedTable:
-    # The classical tests have no ranks to capture, and a plug-in is checked by the test it serves.
-    if not fitted.options.scores or is_quiet() or not any(map(is_captured, fitted.groups)):
+    if is_quiet() or not any(map(is_captured, fitted.groups)):  # a plug-in leaves it to its test
         return fitted
     warning = Message(
         "captured-fit",

@@ -93,7 +93,7 @@ class CellDisplay(Display):
         max_rows : int, default=40
             The most rows to show.
         ax : matplotlib Axes, default=None
-            Where to draw; by default in a new figure.
+            Where to draw; None makes a new figure.
 
         Returns
         -------

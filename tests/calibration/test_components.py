@@ -93,7 +93,8 @@ def test_outliers_in_the_fit_do_not_hide_themselves():
     X = sample(500, [10, 4, 1, 1], "normal")
     X[:15, 0] += 60
     X[15:30, 3] += 12
-    found = RankPCA(2).fit(X).distances(X)
+    with pytest.warns(RankPCAWarning, match="30 rows.*lie together"):
+        found = RankPCA(2).fit(X).distances(X)
     assert (found.score[:15] > found.score_cutoff).all()
     assert (found.orthogonal[15:30] > found.orthogonal_cutoff).all()
 

@@ -148,7 +148,7 @@ def test_a_share_that_cuts_through_a_tie_is_not_rejected_in_silence():
 def test_few_distinct_rows(k):
     ratings = sample(1000, 0.5 + 0.5 * np.eye(k), "normal").round().clip(-2, 2)
     with pytest.warns(RankPCAWarning, match="few values.*covariance"):
-        fit = RankEigenvectorTest().fit(ratings)
+        fit = RankEigenvectorTest(scatter="signed-rank").fit(ratings)
     assert 0.5 < fit.test().diagnostics.efficacy < 1.5  # 1 before the rounding
 
 

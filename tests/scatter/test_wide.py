@@ -95,7 +95,8 @@ def test_one_huge_row_changes_little():
 
 def test_rows_that_are_mostly_all_zeros():
     rows = sample(300, [100, 4, 2, 1]) * (np.arange(300) % 5 == 0)[:, None]
-    pca = RankPCA(1).fit(rows)
+    with pytest.warns(RankPCAWarning, match="240 rows.*identical"):
+        pca = RankPCA(1).fit(rows)
     assert abs(pca.components_[0, 0]) > 0.99
     assert np.abs(pca.mean_).max() < 0.1
 
