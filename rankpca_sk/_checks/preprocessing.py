@@ -10,6 +10,7 @@ _MOST_SCREENED = 10_000  # rows in which to look for whole numbers
 _MOST_COLUMNS = 200  # these many that agree are no accident
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a square that overflows just finds nothing
 def detect(table: Table, coordinates: Coordinates, standardize: bool) -> tuple[bool, str | None]:
     """Tell whether the columns are exactly uncorrelated, and name any spread they share.
 

@@ -1,1 +1,1 @@
-"""The distances of rows from a fit, their cutoffs, and each column's contribution."""
+"""The distances of rows from a fit and their cutoffs, and the search for outlying rows and cells."""

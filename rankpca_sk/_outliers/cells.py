@@ -72,10 +72,10 @@ def by_scatter(centred: Array, scatter: Array, squares: Array, k: int, exempt: A
 
     The ``squares`` (m,) of ordinary rows' distances under it give Student's tails and scale.
     """
-    df = Tail(np.sqrt(squares), k).degrees_of_freedom()
-    scales = np.sqrt(np.diag(scatter) * np.median(squares) / (k * special.fdtri(k, df, 0.5)))
+    squares = squares[squares > 1e-12 * np.quantile(squares, 0.9)]  # those off the very centre
+    df, roots = Tail(np.sqrt(squares), k).degrees_of_freedom(), np.sqrt(np.diag(scatter) + 1e-280)
+    scales = roots * np.sqrt(np.median(squares) / (k * special.fdtri(k, df, 0.5)))
     # The ridge lets dependent columns through, whose relation then holds to 0.1%.
-    roots = np.sqrt(np.diag(scatter))
     precision = np.linalg.inv(scatter / np.outer(roots, roots) + 1e-6 * np.eye(len(roots)))
     parts = chunks(len(centred), precision.size, 2**20)
     found = [_greedily(centred[part] / scales, precision, df, exempt) for part in parts]
@@ -202,7 +202,7 @@ def judge_cells(estimate: Estimate, projection: Projection, table: Table) -> Cel
         model = ProbabilisticPCA(axes[:, :r].T, values[:r], values[r:].sum() / (len(axes) - r))
         spreads = np.sqrt(np.einsum("pk,k,pk->p", axes[:, r:], values[r:], axes[:, r:]))
         cells = by_axes(
-            centred, model, np.maximum(spreads, 1e-300), 3 * (len(estimate.squares) - r)
+            centred, model, np.maximum(spreads, 1e-140), 3 * (len(estimate.squares) - r)
         )
     # A constant column has no spread, so any change in it is infinitely far off.
     changes = table.rows - projection.mean

@@ -215,7 +215,9 @@ def _grown(z: Array, core: Array) -> tuple[Array, Array, Array]:
         squares = np.einsum("nd,nd->n", white, white)
         # The kept rows are measured as if each were left out, so that all distances are alike.
         squares /= np.maximum(1 - shares * (1 + squares), 1e-3)
-        typical = max(np.median(squares[kept]), 1e-300)
+        typical = np.median(squares[kept])
+        if typical < 1e-12:  # most of the core is one repeated row, which gives no scale
+            return centre, whitener, np.zeros(len(z), bool)
         middle, limit = special.fdtri(d, max(kept.sum() - d, 1), [0.5, _FAR])
         near = squares < typical * limit / middle
         if step > 1 and (near == kept).all():

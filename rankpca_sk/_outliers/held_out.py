@@ -220,7 +220,7 @@ def _by_columns(
     weighted = rows * np.sqrt(weights)[:, None]
     moments, sums = weighted.T @ weighted, weights @ rows
     for fold, rescaling in zip(folds, rescalings, strict=True):
-        total, inside = 1 - weights[fold].sum(), weighted[fold]
+        total, inside = max(1 - weights[fold].sum(), 1e-12), weighted[fold]
         centre = (sums - weights[fold] @ rows[fold]) / total
         scatter = moments - inside.T @ inside - total * np.outer(centre, centre)
         centred = rows[fold] - centre

@@ -100,7 +100,7 @@ def measure(items: Rows, estimate: Array, floor: Array | float = 0.0) -> Measure
     factor = np.linalg.cholesky(scatter + floors[..., None] * np.eye(k))
     whitener = np.linalg.inv(factor)
     precision = transpose(whitener) @ whitener
-    freedom = k - (diagonal(precision) * floors).sum(-1, keepdims=True)
+    freedom = np.maximum(k - (diagonal(precision) * floors).sum(-1, keepdims=True), 1e-6)
     if items.gaps is None:
         rows, filling = Rows(np.broadcast_to(items.values, (len(estimate), k, items.n))), None
     else:

@@ -29,6 +29,8 @@ OPTIONS = [
     {"calibration": "bootstrap", "n_resamples": 9, "random_state": 0},
     {"calibration": "jackknife"},
     {"calibration": "block-jackknife", "standardize": True},
+    {"outlier_policy": "omit"},
+    {"outlier_policy": "omit-rows", "standardize": True},
     {"hypothesis": "eigenvalue"},
     {"method": "wald", "kurtosis": "robust"},
 ]
