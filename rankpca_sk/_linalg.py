@@ -1,5 +1,7 @@
 """Linear algebra on stacks of small matrices."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -186,3 +188,15 @@ def leading_scores(rows: Array, q: int) -> Array:
         return np.asarray(centred @ np.linalg.eigh(centred.T @ centred)[1][:, : -q - 1 : -1])
     values, vectors = np.linalg.eigh(centred @ centred.T)
     return np.asarray((vectors * np.sqrt(values.clip(0)))[:, : -q - 1 : -1])
+
+
+@contextmanager
+def explaining_breakdowns() -> Iterator[None]:
+    """Turn the error of a decomposition into one that says what in the data can cause it."""
+    try:
+        yield
+    except np.linalg.LinAlgError as error:
+        raise ValueError(
+            "The scatter matrix cannot be computed from these rows. Drop any column that is nearly "
+            "constant or mostly missing, and trim any extreme weights."
+        ) from error

@@ -11,6 +11,17 @@ from types import FrameType
 
 from ._wording import name_groups
 
+# These call ``fit`` for the user: in a pipeline or a search, or to compute a cached attribute.
+_LIBRARIES = (
+    "rankpca_sk.",
+    "sklearn.",
+    "joblib.",
+    "imblearn.",
+    "functools",
+    "contextlib",
+    "numpy.",
+)
+
 
 class RankPCAWarning(UserWarning):
     """A result may mislead. The message says why, and what to do.
@@ -75,13 +86,18 @@ class Remarks:
 def warn(*messages: Message) -> None:
     """Issue each message as a warning that points at the user's own line."""
     for message in messages:
-        frame: FrameType | None = sys._getframe()
-        level = 1
-        while frame and frame.f_globals.get("__name__", "").startswith(("rankpca_sk.", "sklearn.")):
-            frame, level = frame.f_back, level + 1
         warning = RankPCAWarning(str(message))
         warning.code = message.code
-        warnings.warn(warning, stacklevel=level)
+        warn_at_users_line(warning)
+
+
+def warn_at_users_line(warning: Warning) -> None:
+    """Issue a warning from the nearest caller that is not one of the libraries between."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
 
 
 def once_for_groups(

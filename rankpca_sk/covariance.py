@@ -61,6 +61,10 @@ _PLAIN: dict[str, Any] = {
 class _Scatter(TableEstimator, ABC):
     """A subclass turns a table into fitted attributes."""
 
+    location_: Array
+    shape_: Array
+    variance_factor_: float
+
     _forgotten = (*TableEstimator._forgotten, "variance_factor_")
 
     @abstractmethod

@@ -54,6 +54,15 @@ class Errors(ABC):
     def single_log_odds(self, n_axes: int) -> tuple[Array, Array]:
         """Return the logit of each axis' own share, less its bias, and its error, each (k,)."""
 
+    @abstractmethod
+    def _turn_variances(self, j: int) -> Array:
+        """Return the variance (k,) of axis j's angle toward each axis."""
+
+    def least_turn(self, places: slice) -> float:
+        """Return the least standard error, in radians, of these axes' turn toward another."""
+        variances = [self._turn_variances(j) for j in range(places.start, places.stop)]
+        return float(np.sqrt(np.delete(variances, places, axis=1).min(initial=np.inf)))
+
     def half_width(self, level: float) -> float:
         """Return how many standard errors a two-sided interval reaches."""
         return upper_quantile((1 - level) / 2, self.df)
@@ -86,6 +95,11 @@ class EllipticalErrors(Errors):
 
     def gaps(self) -> Array:
         return np.asarray(self.spectrum.gaps()[0] * np.sqrt(self.effective_n))
+
+    def _turn_variances(self, j: int) -> Array:
+        (values,) = self.spectrum.values
+        squared_gaps = np.maximum((values - values[j]) ** 2, 1e-300)
+        return np.asarray(values * values[j] / self.effective_n / squared_gaps)
 
     def _squared_radius(self, places: slice, level: float) -> float:
         # The squared error has the mean tr Σ and the variance 2 tr Σ², as a scaled χ² does.
@@ -141,6 +155,10 @@ class JackknifeErrors(Errors):
         logs = np.log(self.refits.diagonals + 1e-300)
         gaps = -np.diff(logs)
         return np.asarray(gaps[0] / np.sqrt(self.refits.variance(gaps) + 1e-30))
+
+    def _turn_variances(self, j: int) -> Array:
+        (axis,) = self.refits.axes(slice(j, j + 1)).T
+        return self.refits.variance(axis.T @ self.axes(slice(None)))
 
     def _squared_radius(self, places: slice, level: float) -> float:
         axes = self.refits.axes(places)

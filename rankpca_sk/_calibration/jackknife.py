@@ -17,6 +17,7 @@ from .._input.groups import GroupedTable
 from .._linalg import Array
 from .._messages import Message
 from .._rows.chunking import chunks
+from .._rows.coordinates import SPARE_ROWS
 from .._scatter.fit import FittedTable, Refitter
 from .._scatter.refits import AxisBasis, Refits
 from .base import Bounds, Calibration
@@ -52,6 +53,19 @@ class Jackknife(Calibration):
         if table is None or table.clusters is None:
             return Folds.of_single_rows(fitted.groups)
         return Folds.of_clusters(fitted.groups, table.clusters)
+
+    def lacks_rows(self) -> bool:
+        """Tell whether the folds leave too few rows to refit a shape of all the columns."""
+        is_tight = any(
+            fit.rows.n - np.bincount(folds).max() < fit.rows.k + SPARE_ROWS
+            for fit, folds in zip(self.fitted.groups, self.folds.of_rows, strict=True)
+        )
+        if self.fitted.space.high_dimensional or not is_tight:
+            return False
+        try:
+            return not self.refits_by_group
+        except ValueError:
+            return True
 
     @cached_property
     def refits_by_group(self) -> list[Refits]:
@@ -227,10 +241,20 @@ def _mean_inflation(refits: Refits) -> float:
     return 1.0 if refits.inflation is None else float(refits.inflation.mean())
 
 
+def _factors_or_nan(refitter: Refitter, keep: Array, basis: AxisBasis) -> Array:
+    """Refit a batch. If its algebra breaks down, only the folds that cause it count as failed."""
+    try:
+        return refitter(keep)
+    except np.linalg.LinAlgError:
+        if len(keep) == 1:
+            return np.full((1, *basis.from_coordinates.shape), np.nan)
+    return np.concatenate([_factors_or_nan(refitter, kept[None], basis) for kept in keep])
+
+
 def _refit(
     refitter: Refitter, basis: AxisBasis, folds: Array, group: int, left_out: Array
 ) -> _Batch:
-    factors = basis.from_coordinates @ refitter(folds != left_out[:, None])
+    factors = basis.from_coordinates @ _factors_or_nan(refitter, folds != left_out[:, None], basis)
     worked = np.asarray(np.isfinite(factors).all((1, 2)))
     factors[~worked] = basis.factor  # a stand-in, as NaN cannot be decomposed
     return _Batch(group, left_out, basis.decompose(factors), worked)

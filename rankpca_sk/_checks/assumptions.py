@@ -1,6 +1,7 @@
 """Check what the limits assume: independent rows, an elliptical law, and a shape that fits."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -113,15 +114,17 @@ def about_assumptions(
     energy: Energy | None = None,
     df: float = 1,
     has_sandwich: bool = False,
+    sorted_by: Sequence[str] = (),
 ) -> Remarks:
     """Tell when the rows do not look as the calibration assumes.
 
-    Ellipticity is checked only on the terms that an ``energy`` picks.
+    Ellipticity is checked only on the terms that an ``energy`` picks. ``sorted_by`` names each
+    group's sort key, if its rows are merely sorted.
     """
     remarks = Remarks()
     is_clustered = calibration.folds is not None and calibration.folds.clusters is not None
     if calibration.options.is_automatic and not is_clustered:
-        remarks = _about_dependence(calibration)
+        remarks = _about_dependence(calibration, sorted_by)
     if calibration.is_for_series:
         remarks = _about_memory(calibration)
     if not calibration.assumes_ellipticity or energy is None:
@@ -132,8 +135,11 @@ def about_assumptions(
     return remarks + ellipticity
 
 
-def _about_dependence(calibration: Calibration) -> Remarks:
+def _about_dependence(calibration: Calibration, sorted_by: Sequence[str]) -> Remarks:
     """Tell when rows that were taken as independent are like their neighbours."""
+    if sorted_by and all(sorted_by):
+        note = f"The rows are sorted by {sorted_by[0]}, and are taken as independent."
+        return Remarks(notes=(note,))
     effects = [effect for fit in calibration.fitted.groups if (effect := serial_design_effect(fit))]
     if not effects:
         return Remarks()
@@ -143,8 +149,7 @@ def _about_dependence(calibration: Calibration) -> Remarks:
         f"Neighbouring rows are alike (the variance is at least {max(effects):.1f} times that of "
         "independent rows), so p-values may be too small and intervals too narrow. For "
         "repeated measurements, pass clusters; for a time series, use "
-        f"calibration='block-jackknife'. For merely sorted rows, calibration={names} silences "
-        "this.",
+        f"calibration='block-jackknife'. If they are only sorted, use calibration={names}.",
     )
     return Remarks((message,))
 

@@ -10,6 +10,7 @@ from .._linalg import Array
 from .._messages import Message, once_for_groups
 
 _ENOUGH_CLUSTERS = 10  # with fewer, the variance's own standard error is about half its size
+_NEARLY_ALL = 0.98  # of the rows; labels such as times can still repeat by chance
 
 
 def check_clusters(table: GroupedTable) -> None:
@@ -25,9 +26,19 @@ def check_clusters(table: GroupedTable) -> None:
 
 
 def about_clusters(table: GroupedTable) -> Iterator[Message]:
-    """Tell when the clusters are too few, or one too large, for a reliable variance."""
+    """Tell when the clusters are too few or too many, or one is too large."""
+    if table.clusters:
+        everyone = np.concatenate(table.clusters)
+        if (n_clusters := len(np.unique(everyone))) >= _NEARLY_ALL * len(everyone):
+            yield Message(
+                "single-row-clusters",
+                f"The {len(everyone):,} rows are in {n_clusters:,} clusters, so they count as "
+                "independent. Give the rows that depend on each other one label, such as the "
+                "subject without the visit. If none do, leave clusters out.",
+                can_wait=True,
+            )
     by_group = [_about_sizes(where, clusters) for where, clusters in _by_group(table)]
-    return once_for_groups(table.names, by_group, prefix=False)
+    yield from once_for_groups(table.names, by_group, prefix=False)
 
 
 def _about_sizes(where: str, clusters: Array) -> Iterator[Message]:

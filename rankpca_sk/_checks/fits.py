@@ -5,19 +5,20 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.frozen import FrozenEstimator
 
 from .._input.columns import Columns
 from .._input.groups import GroupedTable
 from .._input.table import Table
 from .._linalg import Array
-from .._messages import Message, Remarks, once_for_groups
+from .._messages import Message, Remarks, once_for_groups, warn_at_users_line
 from .._rows.chunking import subsample
 from .._rows.coordinates import Coordinates
 from .._rows.working_rows import describe_span
 from .._scatter.column_space import ColumnSpace
 from .._scatter.fit import Fit, FittedTable
-from .._wording import count
+from .._wording import count, name_groups
 from .assumptions import (
     shape_misfits,
 )
@@ -26,6 +27,7 @@ from .preprocessing import detect
 
 MIN_ROWS_PER_COLUMN = 5
 _POWERLESS_ROWS_PER_COLUMN = 2
+_FEW_CONSTANT = 0.01  # of the columns; so few of a wide table's counts move no answer
 _SPAN_WORDS = 18  # for the cause of a smaller span
 
 
@@ -34,6 +36,7 @@ class FewRowsAdvice(NamedTuple):
 
     for_level: tuple[str, ...] | None  # None if the calibration keeps its level anyway
     for_power: tuple[str, ...] = ()
+    is_test: bool = True
 
 
 def about_fit(
@@ -45,9 +48,35 @@ def about_fit(
         _, spread = detect(table.chosen.table, fitted.groups[0].coordinates, space.standardize)
         if spread:
             warnings.append(_about_scaling(spread))
+        warnings += _about_constants(fitted)
     by_group = table.map(partial(_about_group, space, advice), fitted.groups)
     warnings += once_for_groups(table.names, by_group)
     return Remarks(tuple(warnings), tuple(_notes(fitted)))
+
+
+def warn_unless_converged(fitted: FittedTable) -> None:
+    """Warn of the fit that is kept. Those that "auto" only tried say nothing."""
+    if not all(fit.scatter.has_converged(fit) for fit in fitted.groups):
+        message = (
+            f"The {fitted.space.scatter} scatter matrix did not converge, so the results may be "
+            "off. Drop the columns with the most missing values."
+        )
+        warn_at_users_line(ConvergenceWarning(message))
+
+
+def _about_constants(fitted: FittedTable) -> Iterator[Message]:
+    """Tell of columns that are constant in some groups only, which alone makes them differ."""
+    space = fitted.space
+    constant = np.array([fit.coordinates.constant for fit in fitted.groups])
+    in_some = np.asarray(constant.any(0) & ~constant.all(0))
+    if in_some.mean() > _FEW_CONSTANT:
+        groups = [space.groups[g] for g in np.flatnonzero(constant[:, in_some].any(1))]
+        yield Message(
+            "constant-in-group",
+            f"Nothing varies in {space.columns.brief().listed(in_some)} within "
+            f"{name_groups(groups)}. That alone can make the groups differ. Drop such columns, "
+            "unless it is the difference that you mean.",
+        )
 
 
 def _about_group(
@@ -75,7 +104,7 @@ def _about_group(
 
 def _about_few_rows(fit: Fit, ways: FewRowsAdvice) -> Iterator[Message]:
     opening = f"There are few rows per column ({fit.rows.n} rows, {fit.rows.k} dimensions), so"
-    if fit.rows.n < _POWERLESS_ROWS_PER_COLUMN * fit.rows.k:
+    if ways.is_test and fit.rows.n < _POWERLESS_ROWS_PER_COLUMN * fit.rows.k:
         advice = ", or ".join(["For power, add rows or drop columns", *ways.for_power])
         yield Message(
             "no-power",

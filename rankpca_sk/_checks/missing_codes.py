@@ -9,12 +9,12 @@ from .._input.table import Table
 from .._linalg import WIDE, Array
 from .._messages import Message
 from .._rows.chunking import spread_rows
-from .._wording import count
+from .._wording import count, join
+from .scale_codes import codes_beside_scale, is_minus_one_a_code
 from .screening import column_blocks
 
 _SCREENED_ROWS = 4096
 _MOST_EXAMINED = 100  # columns
-_MOST_TOLD = 3  # codes
 _MOST_SIDE_BY_SIDE = 3  # as with 97, 98 and 99 for three kinds of non-response
 _ODDS = 1000  # against a real value, that a warning needs
 
@@ -43,29 +43,68 @@ def about_missing_codes(table: Table) -> Iterator[Message]:
     if p < WIDE:  # numpy is slow to reduce many short rows
         seen = np.asfortranarray(seen)
     ends = np.array([np.fmin.reduce(seen), np.fmax.reduce(seen)], dtype=np.float64)
-    candidates = _candidates(seen, ends, table.categorical)
-    if not len(candidates):
+    found = _far_codes(table, seen, ends)
+    for code, columns in _scale_codes(table, seen, ends).items():
+        found[code] = np.union1d(found.get(code, columns), columns)
+    if not found:
         return
+    n_cells = sum(
+        int((block == code).sum())
+        for code, columns in found.items()
+        for block in column_blocks(values, slice(None), columns)
+    )
+    if n_cells == len(found) and not _is_usual(np.array([*found])).any():
+        return  # outliers
+    shown = [f"{x:.0f}" if x.is_integer() and abs(x) < 1e15 else f"{x:.7g}" for x in sorted(found)]
+    columns = np.unique(np.concatenate([*found.values()]))
+    subject = (
+        f"The value {shown[0]} fills" if len(found) == 1 else f"The values {join(shown, 4)} fill"
+    )
+    yield Message(
+        "missing-value-code",
+        f"{subject} {count(n_cells, 'cell')} in {table.columns.brief().listed(columns)}, apart "
+        "from the others. Codes for missing values are analysed as measurements: replace any with "
+        f"NaN, and set nan_policy={table.advised_policy!r}.",
+    )
+
+
+def _far_codes(table: Table, seen: Array, ends: Array) -> dict[float, Array]:
+    """Return the columns of each far code, given some rows (m, p) and their ends (2, p)."""
+    candidates = _candidates(seen, ends, table.categorical)
     evidence: dict[float, dict[int, float]] = {}
     for j in candidates[:_MOST_EXAMINED].tolist():
         if any(_far_values(seen[:, j])):  # only then are all rows worth reading
-            for code, log_odds in _far_values(values[_used(table), j]):
+            for code, log_odds in _far_values(table.values[_used(table), j]):
                 evidence.setdefault(code, {})[j] = log_odds
-    codes = [code for code, found in evidence.items() if _convinces([*found.values()], p)]
     unexamined = candidates[_MOST_EXAMINED:]
-    for code in codes[:_MOST_TOLD]:
-        columns = np.sort([*evidence[code], *unexamined[(ends[:, unexamined] == code).any(0)]])
-        cells = sum(int((x == code).sum()) for x in column_blocks(values, slice(None), columns))
-        if cells == 1 and not _is_usual(np.array(code)):
-            continue  # an outlier
-        shown = f"{code:.0f}" if code.is_integer() and abs(code) < 1e15 else f"{code:.7g}"
-        yield Message(
-            "missing-value-code",
-            f"The value {shown} fills {count(cells, 'cell')} in "
-            f"{table.columns.brief().listed(columns)}, apart from all other values, and is "
-            "analysed as a measurement. If it marks missing values, replace it with NaN and set "
-            f"nan_policy={table.advised_policy!r}.",
-        )
+    return {
+        code: np.sort([*found, *unexamined[(ends[:, unexamined] == code).any(0)]])
+        for code, found in evidence.items()
+        if _convinces([*found.values()], seen.shape[1])
+    }
+
+
+def _scale_codes(table: Table, seen: Array, ends: Array) -> dict[float, Array]:
+    """Return the same for the codes beside a short scale."""
+    is_whole = (np.floor(ends) == ends).all(0) & (ends[1] - ends[0] > 2)
+    is_whole[list(table.categorical)] = False
+    whole = np.flatnonzero(is_whole)
+    widest = whole[np.argsort((ends[0] - ends[1])[whole], kind="stable")]
+    evidence: dict[float, dict[int, float]] = {}
+    for j in widest[:_MOST_EXAMINED].tolist():
+        for code, log_odds in codes_beside_scale(seen[:, j]):
+            evidence.setdefault(code, {})[j] = log_odds
+    # One column alone may just have uneven steps, as the cylinders 3, 4, 5, 6 and 8 do.
+    codes = {
+        code: np.array([*found])
+        for code, found in evidence.items()
+        if _convinces([*found.values()], seen.shape[1]) and (len(found) > 1 or not 0 <= code < 9)
+    }
+    from_minus_one = whole[(ends[0, whole] == -1) & (ends[1, whole] <= 10)]
+    if len(from_minus_one) > 1 and not (ends[0, whole] == -2).any():
+        if is_minus_one_a_code(seen[:, from_minus_one[:_MOST_EXAMINED]]):
+            codes[-1.0] = from_minus_one
+    return codes
 
 
 def _used(table: Table) -> Array | slice:

@@ -17,6 +17,7 @@ from .missing_codes import about_missing_codes
 from .totals import about_totals
 
 _ENOUGH_ROWS = 50  # an effective sample size from which moderately uneven weights do no harm
+_CORNER = 100  # rows and columns, which are not symmetric by chance
 
 
 def about_table(table: GroupedTable, nan_policy: str) -> Remarks:
@@ -37,11 +38,31 @@ def about_suspects(table: Table) -> tuple[Message, ...]:
     """Name the columns, cells and rows that look like no measurements. None is dropped."""
     with np.errstate(all="ignore"):  # a difference or a sum that overflows just finds nothing
         return (
+            *_about_square(table.values),
             *about_identifiers(table),
             *_about_categories(table),
             *about_missing_codes(table),
             *about_totals(table),
             *about_imputed(table),
+        )
+
+
+def _about_square(values: Array) -> Iterator[Message]:
+    """Tell of a table that is symmetric, or is one triangle of a correlation matrix."""
+    n, p = values.shape
+    if n != p or n < 3:
+        return
+    corner = np.nan_to_num(values[:_CORNER, :_CORNER].astype(float))
+    above, below = np.triu(corner, 1), np.tril(corner, -1).T
+    is_triangle = (corner.diagonal() == 1).all() and not (above.any() and below.any())
+    # A published matrix may have rounded its two halves differently.
+    is_symmetric = np.abs(above - below).sum() < 0.02 * np.abs(above).sum()
+    if is_symmetric or (is_triangle and (corner % 1).any()):
+        yield Message(
+            "square-matrix",
+            f"X is square and symmetric, like a correlation, covariance or distance matrix, but is "
+            f"analysed as {n:,} observations. Components, tests and confidence intervals need the "
+            "rows that it was computed from: pass those.",
         )
 
 

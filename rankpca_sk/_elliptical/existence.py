@@ -4,12 +4,11 @@ It exists if every subspace of r of the k dimensions holds fewer than r/k of the
 Tyler, 1988). Otherwise the iteration flattens the shape onto that subspace.
 """
 
-import warnings
-
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._linalg import Array
+from .._messages import warn_at_users_line
 from .._rows.working_rows import WAY_OUT, NoShapeError, WorkingRows
 from .._wording import count
 from .shape import FittedShape
@@ -29,13 +28,12 @@ def check_solved(working: WorkingRows, shape: FittedShape) -> None:
 def check_convergence(status: int, n_iter: int) -> None:
     """Warn if an iteration ran out."""
     if status == OUT_OF_ITERATIONS:
-        warnings.warn(
+        message = (
             f"The centre and shape did not converge in {count(n_iter, 'iteration')}, so "
             "the results may be off. Raise max_iter, as in shape_estimator="
-            "TylerShape(max_iter=10_000). If that fails, there are too few distinct rows.",
-            ConvergenceWarning,
-            stacklevel=4,
+            "TylerShape(max_iter=10_000). If that fails, there are too few distinct rows."
         )
+        warn_at_users_line(ConvergenceWarning(message))
 
 
 def _modal_shares(working: WorkingRows) -> Array:

@@ -204,6 +204,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[Fitte
             energy=statistics.energy if statistics else None,
             df=statistic.df if statistic and statistic.df else 1,
             has_sandwich=statistics is not None and statistics.has_sandwich,
+            sorted_by=self._model.sorted_by,
         )
         return (
             Remarks(tuple(hypothesis.cautions(fits, statistic, alpha)))

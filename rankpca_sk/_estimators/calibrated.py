@@ -12,25 +12,27 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._calibration.base import CalibrationOptions
-from .._calibration.by_name import Kind, choose, kinds_named, read_options
+from .._calibration.base import Calibration, CalibrationOptions
+from .._calibration.by_name import ALL, Kind, choose, kinds_named, read_options
+from .._calibration.jackknife import Jackknife
 from .._checks.clusters import check_clusters
-from .._checks.fits import FewRowsAdvice, about_fit
+from .._checks.fits import FewRowsAdvice, about_fit, warn_unless_converged
+from .._checks.sorting import sorting_key
 from .._checks.table import about_table
 from .._input.arguments import NAN_POLICIES, OutlierPolicy, check_option
 from .._input.groups import GroupedTable, one_sample
-from .._linalg import Array, flip_signs
+from .._linalg import Array, explaining_breakdowns, flip_signs
 from .._messages import Remarks
 from .._outliers.policy import Omitted
 from .._results.models import FittedModel, FittedPCA
 from .._scatter.column_space import ColumnSpace
-from .._scatter.fit import Fit
-from .._scatter.options import FitOptions, Params, allows_signed_rank
-from .._scatter.select import select
+from .._scatter.fit import Check, Fit, FittedTable
+from .._scatter.options import FitOptions, Params, allows_signed_rank, takes_any_rows
+from .._scatter.select import regularized, select
 from .._storage.formats import State
 from .._storage.models import restore_model, store_model
 from .._values import Value
-from .screening import fit_all_rows, fit_without_outliers
+from .screening import Screened, fit_all_rows, fit_without_outliers
 from .table_estimator import TableEstimator, read_new_rows
 
 Model = TypeVar("Model", FittedModel, FittedPCA)
@@ -38,6 +40,15 @@ Model = TypeVar("Model", FittedModel, FittedPCA)
 
 class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
     """An estimator whose fit ends in a :class:`FittedModel` or a :class:`FittedPCA`."""
+
+    calibration: str
+    location_estimator: Any
+    shape_estimator: Any
+    location_: Array
+    components_: Array
+    explained_variance_ratio_: Array
+    scatter_: str
+    score_function_: Any  # a Score, or a list with one for each group
 
     _model: Model
     _uses_ranks = True  # if so, it has the arguments scatter and score_function
@@ -98,28 +109,48 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
         def choose_calibration(space: ColumnSpace) -> Kind:
             return choose(options.kinds, space, clustered, partial(self._check, space, params))
 
-        policy = params.get("outlier_policy", "downweight")
-        if not self._uses_ranks:  # the classical tests are kept as published
-            fitted = select(table, fit_options, choose_calibration)
-            kept, omitted, of_outliers = table, None, Remarks()
-        elif check_option("outlier_policy", policy, get_args(OutlierPolicy)) == "downweight":
-            n_axes = partial(self._n_axes_of_interest, params)
-            fitted, kept, omitted, of_outliers = fit_all_rows(
-                table, fit_options, choose_calibration, n_axes
+        def calibrate(fitted: FittedTable, kept: GroupedTable) -> Calibration:
+            kind = choose_calibration(fitted.space)
+            return kind(fitted, options, kind.deal(fitted, kept))
+
+        if params.get("outlier_policy") == "omit":
+            _check_takes_gaps(fit_options, options)
+        with explaining_breakdowns():
+            fitted, kept, omitted, of_outliers = self._screen(
+                table, params, fit_options, choose_calibration
             )
-        else:
-            if policy == "omit":
-                _check_takes_gaps(fit_options, options)
-            fitted, kept, omitted, of_outliers = fit_without_outliers(
-                table, fit_options, choose_calibration, with_cells=policy == "omit"
-            )
-        kind = choose_calibration(fitted.space)
-        calibration = kind(fitted, options, kind.deal(fitted, kept))
-        advice = partial(self._few_rows_advice, fitted.space, params, kind)
+            calibration = calibrate(fitted, kept)
+            can_regularize = fit_options.may_regularize and not fit_options.names_another_scatter
+            if can_regularize and isinstance(calibration, Jackknife) and calibration.lacks_rows():
+                fitted = regularized(kept, fit_options, choose_calibration)
+                calibration = calibrate(fitted, kept)
+        warn_unless_converged(fitted)
+        advice = partial(self._few_rows_advice, fitted.space, params, type(calibration))
         remarks = of_table + of_outliers + about_fit(table, fitted, advice)
+        n_omitted, sorted_by = table.chosen.n_omitted, tuple(map(sorting_key, kept.groups))
         return FittedModel(
-            calibration, params, remarks, table.chosen.n_omitted, clustered, omitted
+            calibration, params, remarks, n_omitted, clustered, omitted, sorted_by
         ), kept
+
+    def _screen(
+        self, table: GroupedTable, params: Params, options: FitOptions, check: Check
+    ) -> Screened:
+        """Fit the table under its ``outlier_policy``."""
+        if not self._uses_ranks:  # the classical tests are kept as published
+            return Screened(select(table, options, check), table, None, Remarks())
+        policy = params.get("outlier_policy", "downweight")
+        if check_option("outlier_policy", policy, get_args(OutlierPolicy)) == "downweight":
+            return fit_all_rows(table, options, check, partial(self._n_axes_of_interest, params))
+        return fit_without_outliers(table, options, check, with_cells=policy == "omit")
+
+    def _can_keep(self) -> bool:
+        uses_refits = not any(self.calibration == kind.name for kind in ALL if not kind.uses_refits)
+        plugins = (self.location_estimator, self.shape_estimator)
+        return (
+            super()._can_keep()
+            and uses_refits
+            and all(takes_any_rows(plugin, self._uses_ranks) for plugin in plugins)
+        )
 
     def _publish(self, model: Model, fits: Sequence[Fit], n_axes: int) -> None:
         """Keep the model, and set the attributes that every estimator has."""

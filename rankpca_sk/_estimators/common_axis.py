@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from .._hypotheses.common_axis import CommonAxis
 from .._input.arguments import CalibrationName, NanPolicy, OutlierPolicy, RandomState, ScatterName
+from .._linalg import Array
 from .._results.estimates import group_loadings
 from .._results.interval import ConfidenceInterval
 from .._scatter.column_space import ColumnSpace
@@ -182,7 +183,7 @@ class RankCommonAxisTest(GroupedTest):
             params["combine"],
         )
 
-    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval[Array]:
         """Return confidence intervals for each group's loadings; asymptotic under the bootstrap.
 
         Parameters

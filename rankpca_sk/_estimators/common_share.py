@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from .._hypotheses.common_share import CommonShare
 from .._input.arguments import CalibrationName, NanPolicy, OutlierPolicy, RandomState, ScatterName
+from .._linalg import Array
 from .._results.estimates import group_shares
 from .._results.interval import ConfidenceInterval
 from .._scatter.column_space import ColumnSpace
@@ -168,7 +169,7 @@ class RankCommonShareTest(GroupedTest):
             space, params["n_components"], params["bias_correction"], params["combine"]
         )
 
-    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval[Array]:
         """Return a confidence interval for each group's explained variance ratio.
 
         Under the bootstrap it is the asymptotic interval.

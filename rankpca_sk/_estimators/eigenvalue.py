@@ -189,7 +189,7 @@ class RankEigenvalueTest(BaseTest):
     def _hypothesis(self, space: ColumnSpace, params: Params) -> Share:
         return Share.from_arguments(space, *(params[name] for name in self._hypothesis_arguments))
 
-    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval[float]:
         """Return a confidence interval for the proportion of variance explained.
 
         It holds the proportions that the two-sided test does not reject. It is two-sided

@@ -180,7 +180,7 @@ class RankEigenvectorTest(BaseTest):
     def _hypothesis(self, space: ColumnSpace, params: Params) -> Axis:
         return Axis.from_arguments(space, *(params[name] for name in self._hypothesis_arguments))
 
-    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval[float]:
         """Return a confidence interval for the angle between the direction and the true axis.
 
         With many rows every direction is rejected, and this says how far off it is. For

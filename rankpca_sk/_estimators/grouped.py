@@ -33,6 +33,8 @@ _Test = TypeVar("_Test", bound="GroupedTest")
 class GroupedTest(BaseTest):
     """A test whose ``y`` gives each row's group."""
 
+    groups_: Array
+
     _forgotten = (*BaseTest._forgotten, "groups_")
     _private = (*BaseTest._private, "_refusal")
     _refusal: str | None = None  # why no group was fitted

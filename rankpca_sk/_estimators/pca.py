@@ -10,6 +10,7 @@ from .._calibration.by_name import FOR_INTERVALS, Kind, read_options
 from .._calibration.jackknife import Jackknife
 from .._checks.assumptions import about_assumptions
 from .._checks.fits import FewRowsAdvice
+from .._checks.variance_kept import about_variance_kept
 from .._hypotheses.axis_statistics import axis_energy
 from .._input.arguments import (
     NanPolicy,
@@ -246,6 +247,8 @@ class RankPCA(PCATransformer):
         estimate, units = fit.estimate(), dependent_units(table, calibration)
         projection = Projection.keeping(estimate, n_kept, table.groups[0], units)
         remarks, interval_remarks = self._sort_remarks(model)
+        if isinstance(self.n_components, float | np.floating):
+            remarks += about_variance_kept(projection, table.groups[0], self.n_components)
         pca = FittedPCA(
             estimate=estimate,
             space=model.space,
@@ -284,9 +287,8 @@ class RankPCA(PCATransformer):
         check_n_components(params["n_components"], space)
 
     def _few_rows_advice(self, space: ColumnSpace, params: Params, kind: Kind) -> FewRowsAdvice:
-        return FewRowsAdvice(
-            (), () if params["n_components"] == "test" else ways_to_regularize(params)
-        )
+        ways = () if params["n_components"] == "test" else ways_to_regularize(params)
+        return FewRowsAdvice((), ways, is_test=False)
 
     def _n_axes_of_interest(self, params: Params, space: ColumnSpace) -> int:
         asked = params["n_components"]  # until it is counted, the first few stand for all
@@ -305,14 +307,12 @@ class RankPCA(PCATransformer):
 
     def _sort_remarks(self, model: FittedModel) -> tuple[Remarks, Remarks]:
         """Return the remarks for now, and those that bear only on intervals."""
-        now = model.remarks
-        later = about_assumptions(model.calibration, partial(axis_energy, slice(0, 1)))
-        # Tables that need another fit, such as images, are common in pipelines, which stay quiet.
-        if model.space.high_dimensional or model.fitted.is_stand_in:
-            waiting = Remarks(tuple(message for message in now.warnings if message.can_wait))
-            now, later = now.without(waiting), waiting + later
+        assumptions = partial(about_assumptions, model.calibration, sorted_by=model.sorted_by)
+        waiting = Remarks(tuple(message for message in model.remarks.warnings if message.can_wait))
+        now = model.remarks.without(waiting)
+        later = waiting + assumptions(partial(axis_energy, slice(0, 1)))
         if isinstance(self.n_components, str):  # the count itself rests on independent rows
-            dependence = about_assumptions(model.calibration)
+            dependence = Remarks(assumptions().warnings)
             now, later = now + dependence, later.without(dependence)
         return now, later
 
@@ -346,7 +346,7 @@ class RankPCA(PCATransformer):
         """
         return self._efficacy_on(X, sample_weight)
 
-    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval[Array]:
         """Return a confidence interval for each loading in ``components_``.
 
         It warns of components whose eigenvalues are too close to a neighbour's for their

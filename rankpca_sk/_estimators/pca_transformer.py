@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._input.arguments import check_fraction, check_option
+from .._input.arguments import check_flag, check_fraction, check_option
 from .._input.table import Table, read_scores
 from .._linalg import Array
 from .._messages import Message, warn
@@ -37,6 +37,8 @@ class PCATransformer(
     mean_: Array
     scale_: Array | None
     noise_variance_: float
+    singular_values_: Array
+    n_samples_: int
     n_components_: int
 
     def _fitted_model(self) -> FittedPCA:
@@ -53,13 +55,17 @@ class PCATransformer(
     def _n_features_out(self) -> int:
         return self.n_components_
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Any, *, unshrink: bool = False) -> Array:
         """Return the rows' scores on the axes.
 
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             Rows with the columns seen in ``fit``.
+        unshrink : bool, default=False
+            Put the scores of new rows on the scale of the fitted rows'. With more columns than
+            rows, they are otherwise nearer to 0. Each component's factor is cross-validated. Do
+            not set it for the rows that were fitted.
 
         Returns
         -------
@@ -70,6 +76,13 @@ class PCATransformer(
         """
         table, projection = read_new_rows(self, X), self._projection()
         scores = projection.scores(table)
+        if check_flag("unshrink", unshrink):
+            if projection.shrinkage is None:
+                raise ValueError(
+                    "unshrink=True needs a cross-validation that this fit lacks. It has under 4 "
+                    "independent rows, or was stored by an earlier release. Fit it again."
+                )
+            scores *= projection.shrinkage
         return scores / projection.deviations if self.whiten else scores
 
     def inverse_transform(self, X: Any) -> Array:

@@ -1,20 +1,21 @@
 """Rotated principal components, with standard errors."""
 
+from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin, clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._calibration.jackknife import Jackknife
 from .._checks.assumptions import about_assumptions
 from .._input.arguments import NAN_POLICIES, check_flag
-from .._input.groups import one_sample
-from .._input.table import Table
+from .._input.groups import GroupedTable, one_sample
 from .._linalg import Array
-from .._messages import warn
+from .._messages import Remarks, warn
 from .._results.interval import ConfidenceInterval
 from .._results.models import FittedPCA
 from .._results.rotated import FittedRotation, unrotated_loadings
@@ -24,7 +25,7 @@ from .._storage.formats import State
 from .._storage.models import restore_model, store_model
 from .._storage.rotations import restore_rotation, store_rotation
 from .pca import RankPCA
-from .table_estimator import TableEstimator
+from .table_estimator import TableEstimator, read_new_rows, unfrozen
 
 
 class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimator):
@@ -38,7 +39,9 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
     ----------
     estimator : RankPCA, default=None
         The PCA to fit and rotate; None is ``RankPCA()``. Set its ``n_components``, to at most
-        50. If it names the block jackknife, the standard errors come from that.
+        50. If it names the block jackknife, the standard errors come from that. A fitted one in a
+        :class:`~sklearn.frozen.FrozenEstimator` is rotated as it is. For standard errors, it
+        must have a jackknife of its own, or X must be the rows that it was fitted to.
     rotation : {"varimax", "quartimax", "promax", "oblimin"} or None, default="varimax"
         The first two keep the components uncorrelated, and the other two let them correlate.
         Promax has the power 4, and oblimin has γ = 0. None only scales the loadings.
@@ -92,6 +95,12 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
     ((178, 3), (3, 13))
     """
 
+    estimator_: RankPCA
+    loadings_: Array
+    factor_correlation_: Array
+    explained_variance_ratio_: Array
+    n_components_: int
+
     _model: FittedRotation
     _nan_policies = NAN_POLICIES
     # A search hands the weights that fit takes on to score too.
@@ -111,7 +120,7 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
 
     def __init__(
         self,
-        estimator: RankPCA | None = None,
+        estimator: RankPCA | FrozenEstimator | None = None,
         rotation: RotationName | None = "varimax",
         *,
         normalize: bool = True,
@@ -149,14 +158,23 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
             The fitted estimator.
         """
         table = self._start_fit(X)
-        rotation, pca = self._read_rotation(), self._unfitted_pca()
-        pca.fit(X, clusters=clusters, sample_weight=sample_weight)
+        rotation, pca = self._read_rotation(), self._own_pca()
+        if is_frozen := isinstance(self.estimator, FrozenEstimator):
+            read_new_rows(pca, X)  # which checks the columns
+        else:
+            pca.fit(X, clusters=clusters, sample_weight=sample_weight)
         if rotation.name is not None and pca.n_components_ > MAX_ROTATED:
             raise ValueError(
                 f"The RankPCA keeps {pca.n_components_} components, and at most {MAX_ROTATED} can "
                 "be rotated. Pass one that keeps fewer, such as RankPCA(5) or RankPCA('parallel')."
             )
-        unrotated = _with_jackknife(pca, table, clusters, sample_weight)
+        grouped = one_sample(table, clusters, pca.nan_policy, sample_weight)
+        unrotated = _with_jackknife(pca, grouped, is_frozen)
+        is_added = unrotated.jackknife is not pca._model.jackknife
+        if is_added and not is_frozen and unrotated.jackknife and unrotated.jackknife.lacks_rows():
+            # A PCA that expects a jackknife takes a shape that its folds can support.
+            pca.set_params(calibration="jackknife")  # type: ignore[no-untyped-call]
+            unrotated = _with_jackknife(pca.fit(X, None, clusters, sample_weight), grouped, False)
         model = FittedRotation(unrotated, rotation, rotation.solve(unrotated_loadings(unrotated)))
 
         self._model = model
@@ -177,16 +195,20 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
             )
         return Rotation(name, check_flag("normalize", self.normalize))
 
-    def _unfitted_pca(self) -> RankPCA:
-        if self.estimator is None:
-            return RankPCA()
-        if not isinstance(self.estimator, RankPCA):
+    def _own_pca(self) -> RankPCA:
+        """Return a clone of ``estimator``, or a copy of the fit within a frozen one."""
+        given = RankPCA() if self.estimator is None else unfrozen(self.estimator)
+        if not isinstance(given, RankPCA):
             raise TypeError(
-                f"estimator must be a RankPCA or None; got {type(self.estimator).__name__}. For "
+                f"estimator must be a RankPCA or None; got {type(given).__name__}. For "
                 "ordinary PCA of 3 components, pass RankPCA(3, scatter='covariance')."
             )
-        pca: RankPCA = clone(self.estimator)
+        pca: RankPCA = (deepcopy if isinstance(self.estimator, FrozenEstimator) else clone)(given)
         return pca
+
+    def _can_keep(self) -> bool:
+        pca = unfrozen(self.estimator)
+        return not isinstance(pca, RankPCA) or pca._can_keep()
 
     def _fitted_model(self) -> FittedRotation:
         check_is_fitted(self)
@@ -246,7 +268,7 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         check_is_fitted(self)
         return self.estimator_.score(X, sample_weight=sample_weight)
 
-    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval[Array]:
         """Return a confidence interval for each loading in ``loadings_``.
 
         It warns if the rotation is unstable across the jackknife's refits, or if the last
@@ -303,17 +325,21 @@ def rotation_of(estimator: RotatedPCA) -> FittedRotation:
     return estimator._fitted_model()
 
 
-def _with_jackknife(pca: RankPCA, table: Table, clusters: Any, sample_weight: Any) -> FittedPCA:
-    """Return the model of a fitted PCA, with a jackknife as its calibration."""
+def _with_jackknife(pca: RankPCA, table: GroupedTable, is_frozen: bool) -> FittedPCA:
+    """Return the model of a fitted PCA, with a jackknife as its calibration if it can have one."""
     model = pca._model
     # The attributes of the PCA share their arrays with its model, and users flip an axis there.
     model = replace(model, projection=replace(model.projection, components=pca.components_.copy()))
     if model.jackknife is not None:
         return model
     # A PCA that needs no refits has let go of its rows, so the same fit is made once more.
-    grouped = one_sample(table, clusters, pca.nan_policy, sample_weight)
-    refitted, kept = pca._fit_model(grouped)
+    refitted, kept = pca._fit_model(table)
     again = refitted.calibration
+    shares = again.fitted.groups[0].spectrum.shares[0]
+    if is_frozen and not (shares.shape == model.shares.shape and np.allclose(shares, model.shares)):
+        return model  # these are other rows, which say nothing of its errors
     jackknife = Jackknife(again.fitted, again.options, Jackknife.deal(again.fitted, kept))
-    unsaid = about_assumptions(jackknife).without(model.remarks)
-    return replace(model, jackknife=jackknife, interval_remarks=unsaid)
+    # The jackknife does not need the elliptical distribution that the PCA's own errors do.
+    waiting = tuple(x for x in model.interval_remarks.warnings if x.can_wait)
+    unsaid = Remarks(waiting) + about_assumptions(jackknife, sorted_by=refitted.sorted_by)
+    return replace(model, jackknife=jackknife, interval_remarks=unsaid.without(model.remarks))

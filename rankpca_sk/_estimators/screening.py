@@ -26,7 +26,7 @@ class Screened(NamedTuple):
 
     fitted: FittedTable
     kept: GroupedTable
-    omitted: Omitted
+    omitted: Omitted | None
     remarks: Remarks
 
 

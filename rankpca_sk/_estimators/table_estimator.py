@@ -2,14 +2,19 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._input.arguments import check_option
 from .._input.table import Table, read_table
+from .._linalg import Array
 from .._storage.formats import FORMAT, State, current
+
+T = TypeVar("T")
 
 MAX_SQUARE = 10_000  # columns, for a matrix with a row for each
 
@@ -23,6 +28,8 @@ class TableEstimator(BaseEstimator):
 
     nan_policy: str
     n_iter_: int
+    n_features_in_: int
+    feature_names_in_: Array
     _nan_policies: Sequence[str] = ("raise", "omit")
 
     # What a new fit must forget first. Attributes that a subclass adds are its own affair.
@@ -62,9 +69,17 @@ class TableEstimator(BaseEstimator):
         """Forget the last fit, so that a failed one cannot leave its results behind."""
         for name in self._forgotten:
             vars(self).pop(name, None)
-        table = read_table(self, X, self.nan_policy, reset=True, policies=self._nan_policies)
+        table = self._read(X, reset=True)
         self._column_labels = table.columns.labels
         return table
+
+    def _read(self, X: Any, reset: bool) -> Table:
+        check_option("nan_policy", self.nan_policy, self._nan_policies)
+        return read_table(self, X, self.nan_policy, reset, can_keep=self._can_keep())
+
+    def _can_keep(self) -> bool:
+        """Tell whether ``nan_policy="keep"`` would work with the other arguments as they are."""
+        return "keep" in self._nan_policies
 
     def _check_square(self, name: str) -> None:
         """Refuse a p × p matrix that would fill the memory."""
@@ -98,7 +113,13 @@ class TableEstimator(BaseEstimator):
 
 def read_new_rows(estimator: TableEstimator, X: Any) -> Table:
     """Read rows for a fitted estimator, and check their columns against those seen in fit."""
+    estimator = unfrozen(estimator)
     check_is_fitted(estimator)
-    return read_table(
-        estimator, X, estimator.nan_policy, reset=False, policies=estimator._nan_policies
-    )
+    return estimator._read(X, reset=False)
+
+
+def unfrozen(estimator: T) -> T:
+    """Return the fitted estimator within a ``FrozenEstimator``, and anything else as it is."""
+    while isinstance(estimator, FrozenEstimator):
+        estimator = estimator.estimator
+    return estimator

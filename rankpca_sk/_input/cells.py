@@ -13,6 +13,9 @@ from .frames import each_column
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+−]?[\d.\s']*,\d+([eE][-+]?\d+)?\s*")
 _THOUSANDS = re.compile(r"\s*[-+]?\d{1,3}(,\d{3})+(\.\d+)?\s*")
+# A single dot with no comma after it is more likely a decimal point.
+_DOTTED_THOUSANDS = re.compile(r"\s*[-+−]?\d{1,3}((\.\d{3}){2,}|(\.\d{3})+,\d+)\s*")
+_SPACED_THOUSANDS = re.compile(r"\s*[-+−]?\d{1,3}(?:([\s'’])\d{3})+(?:([.,])\d+)?\s*")
 _ODD_MINUS = re.compile(r"\s*(−[\d.]+|[\d.]+-|\([\d.]+\))\s*")
 _SEPARATOR = re.compile(r"[;\t|]")
 _UNSPLIT = re.compile(r"[-+\d.,eE \"]*(?:[;\t|][-+\d.,eE \"]*)+")
@@ -25,7 +28,7 @@ class _Remedies:
 
     separator: str  # with a gap for the character
     decimal_comma: str
-    thousands: str
+    thousands: str  # with gaps for that separator and the decimal mark
     missing: str
     cast: str
 
@@ -34,7 +37,7 @@ def _like_pandas(reader: str) -> _Remedies:
     return _Remedies(
         f"{reader}(..., sep={{!r}})",
         f"{reader}(..., decimal=',')",
-        "pass thousands=','",
+        f"read the file with {reader}(..., thousands={{0!r}}, decimal={{1!r}})",
         f"{reader}(..., na_values=[...])",
         ".astype(float)",
     )
@@ -47,14 +50,15 @@ _REMEDIES = {
     "polars": _Remedies(
         "polars.read_csv(..., separator={!r})",
         "polars.read_csv(..., decimal_comma=True)",
-        "use .str.replace_all(',', '').cast(polars.Float64)",
+        "use .str.replace_many([{0!r}, {1!r}], ['', '.']).cast(polars.Float64)",
         "polars.read_csv(..., null_values=[...])",
         ".str.strip_chars().cast(polars.Float64)",
     ),
     "pyarrow": _Remedies(
         "pyarrow.csv.ParseOptions(delimiter={!r})",
         "pyarrow.csv.ConvertOptions(decimal_point=',')",
-        "use pyarrow.compute.replace_substring(column, ',', '').cast('float64')",
+        "use pyarrow.compute.replace_substring(replace_substring(column, {0!r}, ''), {1!r}, '.')"
+        ".cast('float64')",
         "pyarrow.csv.ConvertOptions(null_values=[...])",
         "pyarrow.compute.utf8_trim_whitespace(column).cast('float64')",
     ),
@@ -147,11 +151,18 @@ def _text_fault(texts: list[str], remedies: _Remedies) -> Fault:
     if _UNSPLIT.fullmatch(texts[0]):
         return _unsplit(texts[0], remedies), texts[0]
     for text in texts:
+        if marks := _thousands_and_decimal_marks(text):
+            return (
+                f"X has numbers with {marks[0]!r} as a thousands separator, as text, in {{}}. To "
+                f"get numbers, {remedies.thousands.format(*marks)}.",
+                text,
+            )
+    for text in texts:
         if _DECIMAL_COMMA.fullmatch(text) or _THOUSANDS.fullmatch(text):
             return (
                 "X has numbers written with commas, as text, in {}. For a decimal comma, read "
                 f"the file with {remedies.decimal_comma}; for a thousands separator, "
-                f"{remedies.thousands}.",
+                f"{remedies.thousands.format(',', '.')}.",
                 text,
             )
     for text in texts:
@@ -160,6 +171,15 @@ def _text_fault(texts: list[str], remedies: _Remedies) -> Fault:
         except ValueError:
             return _word_fault(text, remedies)
     return f"X has numbers stored as text in {{}}. Convert them with {remedies.cast}.", texts[0]
+
+
+def _thousands_and_decimal_marks(text: str) -> tuple[str, str] | None:
+    """Return the marks of a number whose thousands are parted by dots, spaces or apostrophes."""
+    if _DOTTED_THOUSANDS.fullmatch(text):
+        return ".", ","
+    if match := _SPACED_THOUSANDS.fullmatch(text):
+        return match[1], match[2] or "."
+    return None
 
 
 def _word_fault(text: str, remedies: _Remedies) -> Fault:

@@ -48,9 +48,9 @@ def choose_rows(
         return ChosenRows(_using(table, usable), labels, None, ~usable, 0, warnings)
 
     sample_weight = computed(sample_weight)
-    weights = read_weights(sample_weight, n)
+    weights = read_weights(sample_weight, usable)
     warnings += about_index("sample_weight", sample_weight, table.index)
-    weighted = weights > 0
+    weighted = weights != 0  # a blank row counts as left out for its missing values
     used = usable & weighted
     if usable.any() and not used.any():
         raise ValueError(

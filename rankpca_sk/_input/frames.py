@@ -84,8 +84,10 @@ def _pandas_column(series: Any) -> tuple[Array, float, bool]:
     dtype = series.dtype
     if dtype.kind in "biuf":
         return series.to_numpy(dtype=np.float64, na_value=np.nan), precision(dtype), False
+    if hasattr(dtype, "pyarrow_dtype"):
+        return _arrow_column(series.array.__arrow_array__())
     column = series.to_numpy()
-    return column, precision(column.dtype), dtype.name.startswith(("category", "dictionary"))
+    return column, precision(column.dtype), dtype.name == "category"
 
 
 def _polars_column(series: Any) -> tuple[Array, float, bool]:
@@ -97,9 +99,17 @@ def _polars_column(series: Any) -> tuple[Array, float, bool]:
 
 
 def _arrow_column(array: Any) -> tuple[Array, float, bool]:
-    categorical = hasattr(array.type, "index_type")
-    column = np.asarray(array.cast(array.type.value_type) if categorical else array)
-    return column, precision(column.dtype), categorical
+    column = arrow_values(array)
+    return column, precision(column.dtype), hasattr(array.type, "index_type")
+
+
+def arrow_values(array: Any) -> Array:
+    """Return an Arrow column's values (n,), with any categories decoded."""
+    try:
+        is_dictionary = hasattr(array.type, "index_type")
+        return np.asarray(array.cast(array.type.value_type) if is_dictionary else array)
+    except NotImplementedError:  # Arrow lacks many conversions, but has Python's for every type
+        return np.fromiter(array.to_pylist(), object, len(array))
 
 
 def row_names(index: Any, positions: Array) -> list[str]:

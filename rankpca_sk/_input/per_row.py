@@ -6,7 +6,8 @@ import numpy as np
 
 from .._linalg import Array
 from .._messages import Message
-from .frames import library_of, row_index
+from .frames import arrow_values, library_of, row_index
+from .matching import keys_of
 
 
 def one_per_row(name: str, noun: str, given: Any, n_rows: int) -> tuple[Array, Array]:
@@ -34,10 +35,11 @@ def about_index(name: str, given: Any, x_index: Any) -> tuple[Message, ...]:
     index = row_index(given)
     if index is None or x_index is None or index.nlevels != x_index.nlevels:
         return ()
-    if index.equals(x_index):
+    if index.dtype == x_index.dtype and index.equals(x_index):
         return ()
-    same_labels = index.isin(x_index).all() and x_index.isin(index).all()
-    if not same_labels or list(index) == list(x_index):
+    # Python can compare labels of any two types, which pandas and Arrow cannot.
+    labels, x_labels = keys_of(index.tolist()), keys_of(x_index.tolist())
+    if set(labels) != set(x_labels) or labels == x_labels:
         return ()
     return (
         Message(
@@ -74,8 +76,8 @@ def _as_array(given: Any) -> Array:
         too_long = "Int128" in str(given.dtype)  # numpy has no such integers
         if given.null_count() or given.dtype.is_nested() or too_long:
             return as_objects(given.to_list())
-    if library == "pyarrow" and is_column and given.null_count:
-        return as_objects(given.to_pylist())
+    if library == "pyarrow" and is_column:
+        return as_objects(given.to_pylist()) if given.null_count else arrow_values(given)
     if not isinstance(given, list | tuple):
         return np.asarray(given)
     if any(isinstance(entry, tuple) or entry is np.ma.masked for entry in given):

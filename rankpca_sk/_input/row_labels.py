@@ -1,7 +1,7 @@
 """Read labels that go with the rows, such as groups and clusters, and put them into words."""
 
 import datetime
-import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,7 @@ from .frames import computed
 from .per_row import about_index, as_objects, one_per_row
 from .table import Table
 
-_ZERO_WIDTH = re.compile("[\u200b\u2060\ufeff]")  # spaces that str.strip does not know
+_INVISIBLE = ("Cc", "Cf")  # Unicode's categories of control and format characters
 _TEXT_KINDS = "OSTU"  # of the dtypes that can hold text
 
 
@@ -43,6 +43,11 @@ def read_row_labels(name: str, given: Any, table: Table, nan_policy: str) -> Row
     else:
         missing = labels != labels  # NaN and NaT differ from themselves
     present = ~(missing | masked)
+    if not present.any():
+        raise ValueError(
+            f"{name} has no labels: it is NaN or blank in every row. Check that it is the right "
+            "column."
+        )
     if nan_policy == "raise" and not present.all():
         raise ValueError(
             f"{name} contains NaN or blank text (missing labels) in "
@@ -107,9 +112,12 @@ def _is_missing(label: Any) -> bool:
 
 
 def _folded(label: Any) -> Any:
-    """Return a label without its case and its outer spaces."""
+    """Return a label without what a reader would not see or mind: case, spacing and encoding."""
     if isinstance(label, str):
-        return _ZERO_WIDTH.sub("", label).strip().casefold()
+        text = " ".join(unicodedata.normalize("NFKC", label).split())
+        if not text.isprintable():
+            text = "".join(x for x in text if unicodedata.category(x) not in _INVISIBLE).strip()
+        return text.replace("\ufe0f", "").casefold()  # that one only asks for an emoji's colours
     if isinstance(label, bytes):
         return label.strip().lower()
     if isinstance(label, tuple):
@@ -124,12 +132,13 @@ def _about_spellings(name: str, labels: list[Any]) -> Iterator[Message]:
         spellings.setdefault(_folded(label), []).append(label)
     alike = [same for same in spellings.values() if len(same) > 1]
     if alike:
-        examples = [join(map(in_words, same), 3) for same in alike[:2]]
+        # Escapes show a difference that the characters themselves would hide.
+        examples = [join(map(ascii, same), 3) for same in alike[:2]]
         if len(alike) > 2:
             examples.append(count(len(alike) - 2, "more set"))
         yield Message(
             "label-spelling",
-            f"Labels in {name} differ only in case or outer spaces: {'; '.join(examples)}. They "
-            f"count as {len(labels):,} labels, not {len(spellings):,}. If they mean the same, "
-            "spell them alike.",
+            f"Labels in {name} differ only in case, spacing or Unicode characters: "
+            f"{'; '.join(examples)}. They count as {len(labels):,} labels, not {len(spellings):,}. "
+            "If they mean the same, spell them alike.",
         )

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_array, validate_data
 
 from .._linalg import Array
 from .._wording import count
-from .arguments import MAX_COLUMNS, MAX_DIMENSION, NAN_POLICIES, check_option
+from .arguments import MAX_COLUMNS, MAX_DIMENSION
 from .cells import check_split, convert
 from .columns import Columns
 from .frames import column_labels, computed, library_of, numbers_at_once, row_index
@@ -19,6 +19,8 @@ from .matching import check_as_in_fit, labels_seen, order_of_scores
 from .sparse import has_sparse_columns, is_scipy_sparse, made_dense
 
 _MIN_OBSERVED = 2  # cells in a row; one alone says nothing of how the columns go together
+_SPARE_ROWS = 3  # beyond the columns, which a fit needs
+_CONTAINERS = {"AnnData": ".X, or a layer", "MuData": "[modality].X", "Bunch": ".data"}
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Table:
     categorical: tuple[int, ...] = ()  # the columns that came as categories
     row_weights: Array | None = None  # (n_used,) with a mean of 1, unless all are equal
     may_have_gaps: bool = False  # if not, the rows used are known to hold no NaN
-    can_keep: bool = True  # whether the estimator allows nan_policy="keep"
+    can_keep: bool = True  # whether the estimator's other arguments allow nan_policy="keep"
 
     @property
     def rows(self) -> Array:
@@ -82,10 +84,10 @@ def read_table(
     nan_policy: str,
     reset: bool,
     *,
-    policies: Sequence[str] = NAN_POLICIES,
+    can_keep: bool = True,
 ) -> Table:
     """Read X, and set or check the estimator's number and names of columns."""
-    check_option("nan_policy", nan_policy, policies)
+    _check_is_table(X)
     library = library_of(X)
     X = computed(X)
     if is_scipy_sparse(X):
@@ -108,9 +110,7 @@ def read_table(
         values, eps = numbers
     else:
         values, eps, categorical = convert(X, columns, library)
-    table = Table(
-        values, eps, columns, None, row_index(X), categorical, can_keep="keep" in policies
-    )
+    table = Table(values, eps, columns, None, row_index(X), categorical, can_keep=can_keep)
     if _is_finite(values):
         return table
     return _with_missing_values(table, nan_policy, fitting=reset)
@@ -141,6 +141,14 @@ def hand_on(X: Any, table: Table, names_out: Array) -> Any:
     if list(X.columns) == list(names_out):
         return X
     return X.copy(deep=False) if hasattr(X, "iloc") else X.clone()
+
+
+def _check_is_table(X: Any) -> None:
+    """Name the table within a container, which numpy would try to read row by row."""
+    kinds = {kind.__name__ for kind in type(X).__mro__}
+    for kind, table in _CONTAINERS.items():
+        if kind in kinds:
+            raise TypeError(f"X must be a table of numbers; got {kind}. Pass its {table}.")
 
 
 def _are_plain_names(labels: Sequence[Any]) -> bool:
@@ -230,12 +238,11 @@ def _with_missing_values(table: Table, nan_policy: str, fitting: bool) -> Table:
         raise ValueError(f"X contains only NaN in {columns.listed(empty)}. Drop empty columns.")
     gaps_by_row = missing.sum(1)
     if nan_policy == "raise":
-        advice = "Set nan_policy='omit' to leave those rows out."
-        if table.can_keep:
-            advice = (
-                "Set nan_policy='keep' to use the observed cells of those rows, or "
-                "nan_policy='omit' to leave them out."
-            )
+        ways = ["nan_policy='keep' to use the observed cells of those rows"] * table.can_keep
+        n_complete = np.count_nonzero(gaps_by_row == 0)
+        if not fitting or n_complete >= min(len(columns), len(missing) // 2) + _SPARE_ROWS:
+            ways.append("nan_policy='omit' to leave those rows out")
+        advice = f"Set {', or '.join(ways)}." if ways else "Drop the columns that lack the most."
         raise ValueError(
             f"X contains NaN (missing values) in {columns.listed(missing.any(0))}, in "
             f"{count(int(np.count_nonzero(gaps_by_row)), 'row')}. {advice}"

@@ -12,11 +12,15 @@ from .cells import is_missing
 from .per_row import one_per_row
 
 
-def read_weights(given: Any, n_rows: int) -> Array:
-    """Return a float copy (n,) of ``sample_weight``: finite, not negative, and not all 0."""
-    entries, masked = one_per_row("sample_weight", "weight", given, n_rows)
+def read_weights(given: Any, usable: Array) -> Array:
+    """Return a float copy (n,) of ``sample_weight``: finite, not negative, and not all 0.
+
+    A row that is not ``usable`` (n,), such as a blank line of a sheet, may have NaN.
+    """
+    entries, masked = one_per_row("sample_weight", "weight", given, len(usable))
     weights = _as_floats(entries)
-    missing = masked | np.isnan(weights)
+    weights[masked] = np.nan
+    missing = np.isnan(weights) & usable
     _refuse(missing, "NaN (missing weights)", "Give every row a weight; 0 leaves it out.")
     _refuse(np.isinf(weights), "infinity", "Give finite weights.")
     _refuse(weights < 0, "negative weights", "Give weights of 0 or more; 0 leaves a row out.")

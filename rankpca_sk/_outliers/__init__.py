@@ -1,1 +1,1 @@
-"""The distances of rows from a fit and their cutoffs, and the search for outlying rows and cells."""
+"""Distances from a fit and their cutoffs, and the search for outlying rows and cells."""

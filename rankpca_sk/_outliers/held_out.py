@@ -32,6 +32,8 @@ class HeldOut(NamedTuple):
     dimension: float  # of the χ² that their squares are like
     spreads: Array  # (p,), of each column's residuals in a typical row
     scores: Array  # (m, q), in standard deviations of the rows that were fitted
+    shrinkage: Array  # (q,), the spread of a fold's fitted scores over that of the held-out ones
+    fraction_fitted: float  # of the rows, in each fold's fit
 
 
 def effective_units(n_rows: int, weights: Array | None, units: Array | None) -> float:
@@ -134,7 +136,11 @@ def hold_out(
     mean_square = (np.concatenate(cosines) ** 2).mean()
     dimension = 1 / max(mean_square, 1 / max(rows.shape[1] - q, 1))
     spreads = np.median(lengths) * np.sqrt(energies / max(energies.sum(), 1e-300))
-    return HeldOut(measured, lengths, float(dimension), spreads, np.concatenate(scores))
+    # Under these weights, the white scores of a fold's fitted rows have a mean square of 1.
+    white = np.concatenate(scores)
+    held_out = np.sqrt(np.average(white**2, axis=0, weights=weights[measured]))
+    shrinkage = np.divide(to_fit, held_out, out=np.ones(q), where=held_out > 0)
+    return HeldOut(measured, lengths, float(dimension), spreads, white, shrinkage, 1 - 1 / n_folds)
 
 
 def _ranked_units(rows: Array, units: Array | None) -> Array:

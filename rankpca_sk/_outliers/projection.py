@@ -53,6 +53,8 @@ class Projection:
     held_out_dimension: float = 1.0
     too_few_units: bool = False  # for an orthogonal cutoff that new rows would keep to
     held_out_scores: Array | None = None  # score distances out of sample, if the rows are few
+    shrinkage: Array | None = None  # (q,), fitted rows' scores over new rows', if it is known
+    least_observed: float = 1.0  # the fraction of its cells that any row of a wide fit has
 
     @classmethod
     def keeping(cls, estimate: Estimate, q: int, table: Table, units: Array | None) -> "Projection":
@@ -80,16 +82,22 @@ class Projection:
         for_orthogonal = not leverage_suffices(estimate, q, n_units, dependent=units is not None)
         for_score = q > 0 and n_units < _UNITS_PER_AXIS * (q + 1)
         if not (for_orthogonal or for_score):
-            return projection
+            return replace(projection, shrinkage=np.ones(q))
 
         chosen = rows_to_fold(estimate.squares, len(axes))
         X, weights = X[chosen], None if weights is None else weights[chosen]
         weights_in_fit = robust_weights(estimate, estimate.squares[chosen], weights)
-        centred = projection._blind_to_constants().centred(X) / estimate.size
-        rows, units = projection._model().filled(centred), None if units is None else units[chosen]
+        rows = projection.filled_rows(X) / estimate.size
+        units = None if units is None else units[chosen]
         found = hold_out(estimate, q, rows, np.isnan(X), weights_in_fit, units)
         if found is None:
             return replace(projection, too_few_units=for_orthogonal)
+        # The excess falls in proportion to the rows, of which a fold's axes have seen fewer.
+        seen = found.fraction_fitted * len(X) / projection.n_rows
+        projection = replace(projection, shrinkage=1 + (found.shrinkage - 1) * seen)
+        if q and table.n_gaps and len(X) <= X.shape[1]:
+            least_observed = float((~np.isnan(X)).mean(1).min())
+            projection = replace(projection, least_observed=least_observed)._having_seen(table.rows)
         if weights is not None:
             projection = replace(projection, held_out_weights=weights[found.rows])
         if for_score:
@@ -158,6 +166,10 @@ class Projection:
             centred /= self.scale
         return centred
 
+    def filled_rows(self, X: Array) -> Array:
+        """Return rows (n, p) of the fit centred, and with their missing values filled."""
+        return self._model().filled(self._blind_to_constants().centred(X))
+
     def scores(self, table: Table) -> Array:
         """Return the scores (n, q) of a table's rows, and NaN for those that it does not use."""
         return np.asarray(self._filled(table) @ self.components.T)
@@ -189,7 +201,8 @@ class Projection:
         centred = self._blind_to_constants()._filled(table)
         # The square is z'Mz, for M = V'Λ⁻¹V, and cell j takes z_j (Mz)_j of it.
         white = centred @ self.components.T / self.deviations
-        parts = centred * (white / self.deviations @ self.components)
+        size = self.deviations.max(initial=1e-300)  # which keeps the products in range
+        parts = centred / size * (white * (size / self.deviations) @ self.components)
         if len(gappy := _used_with_gaps(table)):
             observed = np.where(np.isnan(table.values[gappy]), 0.0, parts[gappy])
             totals = observed.sum(1, keepdims=True)
@@ -266,7 +279,14 @@ class Projection:
 
     def _measured_with_gaps(self, X: Array) -> tuple[Array, Retained]:
         """Return both distances (2, n) of rows X (n, p) once filled, and what their gaps leave."""
-        return self._lengths(self._model().filled(self.centred(X))), self._retained(np.isnan(X))
+        distances, missing = self._lengths(self._model().filled(self.centred(X))), np.isnan(X)
+        if self.shrinkage is not None and self.least_observed < 1:
+            # Part of a fitted row's score is its own pull on the axes. A row with a fraction f
+            # of its cells pulls as hard as any, and scaling its score up magnifies that by 1/√f.
+            own_part = max(1 - 1 / self.shrinkage.max(), 0.0)
+            observed = np.maximum(1 - missing.mean(1), self.least_observed)
+            distances[0] /= 1 - own_part + own_part / np.sqrt(observed)
+        return distances, self._retained(missing)
 
     def _retained(self, missing: Array) -> Retained:
         model, residual_probes = self._model(), self.residual_probes

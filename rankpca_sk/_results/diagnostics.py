@@ -159,7 +159,7 @@ class _Shared:
 
     def variance_ratio(self) -> float | None:
         groups, statistics = self.calibration.fitted.signs, self.hypothesis.statistics
-        if not groups or statistics is None:
+        if not groups or statistics is None or self.hypothesis.space.high_dimensional:
             return None
         ratios = [variance_ratio(statistics.energy, signs)[0] for signs in groups]
         return max(ratios, key=lambda ratio: abs(ratio - 1))

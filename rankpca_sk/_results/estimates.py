@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import chdtri, expit
 
 from .._calibration.asymptotic import Asymptotic
 from .._calibration.base import Calibration
@@ -102,6 +102,15 @@ def angle_interval(axis: Axis, calibration: Calibration, level: float) -> Confid
     # angle to the directions is the estimate's, give or take the cone's.
     errors = calibration.errors(energy=axis.statistics.energy)
     angle, radius = axis.angle(errors.axes(axis.places)), errors.cone(axis.places, level)
+    low, pvalue = max(angle - radius, 0.0), _pvalue(axis, calibration)
+    if pvalue > 1 - level:
+        low = 0.0
+    elif low == 0:
+        # The cone is round, and the test is sharper in the directions that are known best. Each
+        # standard error by which it passes its critical value is at least the smallest one.
+        df = max(axis.df(), 1)
+        excess = np.sqrt(chdtri(df, max(pvalue, 1e-300))) - np.sqrt(chdtri(df, 1 - level))
+        low = min(float(np.degrees(excess * errors.least_turn(axis.places))), angle)
     what = "axis" if axis.r == 1 else "span"
     warnings: list[Message] = []
     notes: list[str] = []
@@ -110,7 +119,7 @@ def angle_interval(axis: Axis, calibration: Calibration, level: float) -> Confid
     if axis.places == slice(0, 1):
         notes += about_ordinary_pca(calibration.fitted.groups[0].ordinary_axis, errors, level)
     return ConfidenceInterval(
-        max(angle - radius, 0.0),
+        low,
         min(angle + radius, 90.0),
         angle,
         level,
@@ -119,6 +128,12 @@ def angle_interval(axis: Axis, calibration: Calibration, level: float) -> Confid
         notes=tuple(notes),
         unit="degrees",
     )
+
+
+def _pvalue(axis: Axis, calibration: Calibration) -> float:
+    if calibration.resamples:  # its intervals are the asymptotic ones
+        calibration = Asymptotic(calibration.fitted, calibration.options)
+    return float(calibration.judge(axis).pvalue[0])
 
 
 def _is_tied(errors: Errors, edges: Sequence[int]) -> bool:

@@ -2,12 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
 
 from .._linalg import Array
 from .render import INTERVAL, Row, decimals, fixed, html_table, remark_rows, text_grid, text_table
+
+if TYPE_CHECKING:  # type checkers ship this module, and typing has defaults only from Python 3.13
+    from typing_extensions import TypeVar
+
+    Ends = TypeVar("Ends", bound=float | Array, default=Any, covariant=True)
+else:
+    from typing import TypeVar
+
+    Ends = TypeVar("Ends", covariant=True)
 
 GROUP = "Group "  # starts the label of one group's loadings
 _MOST_COMPONENTS = 6
@@ -17,7 +26,7 @@ _UNITS = {"share": (100, "%"), "degrees": (1, "°")}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ConfidenceInterval:
+class ConfidenceInterval(Generic[Ends]):
     """A two-sided confidence interval, or one for each group or loading. It prints as a table.
 
     Attributes
@@ -61,9 +70,9 @@ class ConfidenceInterval:
     (0.68, 0.87)
     """
 
-    low: float | Array
-    high: float | Array
-    estimate: float | Array
+    low: Ends
+    high: Ends
+    estimate: Ends
     confidence_level: float
     description: str
     feature_names: tuple[str, ...] = ()
@@ -73,7 +82,7 @@ class ConfidenceInterval:
     unit: str = ""
     components: tuple[int, ...] = ()
 
-    def __iter__(self) -> Iterator[float | Array]:
+    def __iter__(self) -> Iterator[Ends]:
         return iter((self.low, self.high))
 
     def to_frame(self) -> Any:

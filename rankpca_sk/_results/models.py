@@ -41,6 +41,7 @@ class FittedModel:
     n_omitted: int
     clustered: bool
     omitted: Omitted | None = None  # by outlier_policy, if the estimator has one
+    sorted_by: tuple[str, ...] = ()  # for each group, what its rows are merely sorted by, or ""
 
     @property
     def fitted(self) -> FittedTable:

@@ -84,7 +84,11 @@ class FittedRotation:
         q, jackknife = self.n_components, self.pca.jackknife
         if not q:
             return Variation(self.loadings, np.empty(0), np.inf)
-        assert jackknife is not None
+        if jackknife is None:
+            raise ValueError(
+                "The frozen RankPCA has no jackknife, and was fitted to other rows than these, so "
+                "there are no standard errors. Fit it with calibration='jackknife'."
+            )
         (refits,) = jackknife.refits_by_group
         refitted = refitted_loadings(refits, q, _n_varying(self.pca))
         loadings, turns, leads = self.rotation.follow(self.unrotated, self.solution, refitted)

@@ -43,6 +43,7 @@ class Gaps:
                 fingerprints(marks), return_index=True, return_inverse=True
             )
             entries = columns[first, :, None] * k + columns[first, None, :]
+            entries = entries.astype(np.int32)  # they are most of a fit's memory
             self._alike.append(_Alike(rows, columns.T * n + rows, pattern_of, entries))
 
     def fill(self, z: Array, precision: Array, floor: Array) -> Filling:

@@ -31,12 +31,15 @@ _MIN_ROUGH_VALUES, _VERY_MANY_VALUES = 2**17, 2**21
 
 @cache
 def load_compiled() -> ModuleType | None:
-    """Import the compiled passes, or return None if numba is missing or cannot start."""
+    """Import the compiled passes, or return None if numba is missing, broken or switched off."""
     try:
-        return import_module(".compiled", __package__)
-    # numba may have no folder for its cache or a broken library, or Python may be exiting.
-    except (ImportError, OSError, RuntimeError):
+        if import_module("numba").config.DISABLE_JIT:  # its loops would then run as Python
+            return None
+        compiled = import_module(".compiled", __package__)
+        compiled.squared_distances(np.ones((1, 2, 2)), np.zeros((1, 2, 1)), np.eye(2)[None])
+    except Exception:  # a numba that does not suit numpy or LLVM can fail in any way
         return None
+    return compiled
 
 
 @dataclass(frozen=True)

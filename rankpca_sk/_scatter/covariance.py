@@ -1,17 +1,22 @@
 """The mean and covariance of ordinary PCA, for tall tables and for wide ones."""
 
-import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
-from .._elliptical.solver import TOL
+from .._elliptical.shape import FittedShape
+from .._elliptical.solver import CONVERGED, TOL, Solution
+from .._elliptical.weighted_signs import GaussianSigns
+from .._input.groups import GroupedTable
+from .._input.table import Table
 from .._linalg import Array, root, squared_norms, weighted_outer
+from .._rows.chunking import chunks
 from .._rows.coordinates import Coordinates
 from .._rows.rows import Rows
+from .._rows.working_rows import NoShapeError
 from .estimate import Metric
-from .fit import Fit, Refitter
+from .fit import Check, Fit, FittedTable, Refitter
 from .in_span import SpanScatter, effective_dimension
 from .iterated import (
     MAX_REFIT_STEPS,
@@ -19,6 +24,7 @@ from .iterated import (
     IteratedScatter,
     IteratedSolution,
     ScaledColumns,
+    row_fingerprints,
     spherical_start,
 )
 from .iteration import Iteration, normal_weights
@@ -33,13 +39,11 @@ class TallCovariance(IteratedScatter):
     def solve(self, columns: ScaledColumns, rows: Rows, clusters: Array | None) -> IteratedSolution:
         iteration = self._iteration(rows)
         solved = iteration.solve(spherical_start(rows.k), rows.all_weights(), TOL, MAX_STEPS)
-        if not solved.converged[0] and rows.gaps is not None:  # without gaps, two steps are exact
-            message = (
-                "The covariance did not converge. Drop the columns with the most missing values."
-            )
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
         (estimate,) = solved.estimate
-        return IteratedSolution(columns, rows, estimate, estimate[:, :-1], solved.n_iter)
+        converged = bool(solved.converged[0]) or rows.gaps is None  # two steps are then exact
+        return IteratedSolution(
+            columns, rows, estimate, estimate[:, :-1], solved.n_iter, converged=converged
+        )
 
     def refitter(self, fit: Fit, tol: float) -> Refitter:
         return partial(self._refit, fit.solution, tol)
@@ -51,6 +55,64 @@ class TallCovariance(IteratedScatter):
 
     def _iteration(self, rows: Rows) -> Iteration:
         return Iteration(rows, normal_weights, fit_centre=self.options.centre is None)
+
+
+class CompleteCovariance(TallCovariance):
+    """Without missing values it is one sum over the rows, which it holds only once.
+
+    Its ``solution`` is the rows' fingerprints (n,).
+    """
+
+    def fit(self, table: GroupedTable, check: Check) -> FittedTable:
+        if any(group.n_gaps for group in table.groups):
+            raise NoShapeError("Missing values need the iteration.")
+        return super().fit(table, check)
+
+    def _fit_group(self, table: Table, clusters: Array | None) -> Fit:
+        working, columns = self._working_rows(table)
+        rows = replace(working.rows, weights=table.row_weights)
+        prints = [
+            row_fingerprints(Rows(columns.scaled(working.X[part])[None], _some(rows.weights, part)))
+            for part in chunks(*working.X.shape)
+        ]
+        return self.fit_rows(working.coordinates, rows, np.concatenate(prints))
+
+    def fit_rows(self, coordinates: Coordinates, rows: Rows, fingerprints: Array) -> Fit:
+        """Return the fit of rows in these working coordinates."""
+        location, scatter = self._moments(rows, rows.all_weights())
+        found = Solution(location, root(scatter), np.array([1]), np.array([CONVERGED]))
+        shape = FittedShape.from_solution(rows, found, np.ones(1), coordinates)
+        return Fit.from_signs(self, GaussianSigns(shape), solution=fingerprints)
+
+    def best_factor(self, fit: Fit) -> tuple[Array, Array]:
+        location, scatter = self._moments(fit.rows, fit.rows.all_weights())
+        factors = root(scatter)
+        return factors[0], fit.rows.squared_distances(location, np.linalg.inv(factors))[0]
+
+    def refitter(self, fit: Fit, tol: float) -> Refitter:
+        return partial(self._without_rows, fit.rows)
+
+    def has_converged(self, fit: Fit) -> bool:
+        return True
+
+    def fingerprints(self, fit: Fit) -> Array:
+        return np.asarray(fit.solution)
+
+    def _without_rows(self, rows: Rows, keep: Array) -> Array:
+        scatters = [self._moments(rows, kept * rows.all_weights())[1] for kept in keep]
+        return root(np.concatenate(scatters))
+
+    def _moments(self, rows: Rows, weights: Array) -> tuple[Array, Array]:
+        """Return the centre (1, k, 1) and the covariance (1, k, k) under weights (1, n)."""
+        weights = weights / weights.sum()
+        location = rows.weighted_sum(weights)
+        if self.options.centre is not None:
+            location = np.zeros_like(location)
+        return location, rows.weighted_scatter(location, np.eye(rows.k)[None], weights)
+
+
+def _some(weights: Array | None, part: slice) -> Array | None:
+    return None if weights is None else weights[part]
 
 
 class WideCovariance(SpanScatter):

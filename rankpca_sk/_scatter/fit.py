@@ -64,6 +64,10 @@ class Scatter(ABC):
     def refitter(self, fit: "Fit", tol: float) -> Refitter:
         """Return what fits the sample again without some rows, to the relative tolerance."""
 
+    def has_converged(self, fit: "Fit") -> bool:
+        """Tell whether the iteration ended, for a scatter that leaves the warning to its caller."""
+        return True
+
     def fingerprints(self, fit: "Fit") -> Array:
         """Return a number (n,) for each row that its values and weight alone decide."""
         prints = fit.coordinates.fingerprints(fit.rows.values[0])

@@ -78,6 +78,7 @@ class IteratedSolution:
     floor: Array | float = 0.0  # (m,), F
     order: Array | None = None  # (n,), in which the rows are paired
     weight_floor: float = 0.0  # of the pairs
+    converged: bool = True
 
     def factors(self, scatters: Array, exist: Array | bool = True) -> Array:
         """Return scatters (batch, m, m) as factors in working coordinates, or else as NaN."""
@@ -112,7 +113,8 @@ class IteratedScatter(Scatter):
         space = replace(space, scatter=self.name, without_theory=reason)
         return FittedTable(fits, space, is_symmetric=False)
 
-    def _fit_group(self, table: Table, clusters: Array | None) -> Fit:
+    def _working_rows(self, table: Table) -> tuple[WorkingRows, ScaledColumns]:
+        """Check one sample, and find both its coordinates and its scaled columns."""
         check_size(table)
         if not _is_tall(table):
             raise too_few_rows(table)
@@ -123,14 +125,18 @@ class IteratedScatter(Scatter):
         median, spread = column_spreads(working.X, table.eps)
         offset = (median if centre is None else centre) / coordinates.scale
         stretch = np.where(coordinates.constant, 0.0, spread / coordinates.scale)
-        columns = ScaledColumns(coordinates, offset, stretch)
+        return working, ScaledColumns(coordinates, offset, stretch)
+
+    def _fit_group(self, table: Table, clusters: Array | None) -> Fit:
+        columns = self._working_rows(table)[1]
         rows = Rows.from_nan(columns.scaled(table.rows), table.row_weights)
         solution = self.solve(columns, rows, clusters)
         if rows.gaps is not None:  # only the completed rows show which columns depend on others
             values = measure(rows, solution.start[None]).rows.values[0] + solution.start[:, -1:]
-            precision = _FILLED_PRECISION * spread / (spread + abs(median) + 1e-300)
+            spread, size = columns.stretch, columns.stretch + abs(columns.offset) + 1e-300
             filled = with_rows(table, columns.back(values))
-            filled = replace(filled, eps=np.maximum(table.eps, precision))
+            filled = replace(filled, eps=np.maximum(table.eps, _FILLED_PRECISION * spread / size))
+            centre, standardize = self.options.known_centre(table.columns), self.options.standardize
             coordinates = WorkingRows.from_table(filled, centre, standardize).coordinates
             solution = replace(solution, columns=columns.under(coordinates))
         return self.fit_from(solution)
@@ -151,6 +157,9 @@ class IteratedScatter(Scatter):
         factors = fit.solution.factors(fit.solution.scatter)
         location = fit.metric.location[None, :, None]
         return factors[0], fit.rows.squared_distances(location, np.linalg.inv(factors))[0]
+
+    def has_converged(self, fit: Fit) -> bool:
+        return bool(fit.solution.converged)
 
     def fingerprints(self, fit: Fit) -> Array:
         return row_fingerprints(fit.solution.rows)

@@ -120,6 +120,7 @@ class Solved(NamedTuple):
     estimate: Array  # (batch, k, k + 1)
     n_iter: int
     converged: Array  # (batch,)
+    last_move: Array  # (batch,), relative to the scatter; it is infinite after a collapse
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,10 @@ class Iteration:
         collapsed = np.zeros(len(weights), bool)
         to_beat, last_progress = np.inf, 0
         for n_iter in range(1, max_iter + 1):
-            image, seen = self.step(estimate, weights)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                image, seen = self.step(estimate, weights)
+            collapsed |= ~np.isfinite(image).all((1, 2))
+            image[collapsed] = start
             images, moves = [*images, image][-_HISTORY:], [*moves, image - estimate][-_HISTORY:]
             # Moves are compared after whitening, so that the columns' units do not count.
             ruler = _damped_whitener(seen.factor)
@@ -181,7 +185,7 @@ class Iteration:
                 break
             if not is_safe.any():  # steps from far away would mislead the next extrapolation
                 images, moves = [], []
-        return Solved(estimate, n_iter, converged & ~collapsed)
+        return Solved(estimate, n_iter, converged & ~collapsed, np.where(collapsed, np.inf, last))
 
 
 def _without_thin_axes(scatter: Array) -> Array:

@@ -128,9 +128,7 @@ class FitOptions:
             return
         for name in ("location_estimator", "shape_estimator"):
             plugin = getattr(self.nuisance, name)
-            # Ours stand for the estimates that the general iteration finds anyway.
-            is_ours = isinstance(plugin, IsTyler | HasRidge) and bool(self.scores)
-            if plugin is not None and (not is_ours or getattr(plugin, "assume_centered", False)):
+            if not takes_any_rows(plugin, bool(self.scores)):
                 raise ValueError(
                     f"{name}={plugin!r} cannot be fitted with {what}. Leave {name} at None, or "
                     "give it complete rows of equal weight."
@@ -148,6 +146,15 @@ class FitOptions:
         order = order_in("The frozen location_estimator", centre, columns)
         values = read_centre(centre.location_, columns)
         return values if order is None else values[order]
+
+
+def takes_any_rows(plugin: Any, uses_ranks: bool) -> bool:
+    """Tell whether a location or shape argument allows missing values and weights."""
+    if not hasattr(plugin, "fit"):  # None, or a known centre
+        return True
+    # Ours stand for the estimates that the general iteration finds anyway.
+    is_ours = isinstance(plugin, IsTyler | HasRidge) and uses_ranks
+    return is_ours and not getattr(plugin, "assume_centered", False)
 
 
 def allows_signed_rank(scatter: str) -> bool:

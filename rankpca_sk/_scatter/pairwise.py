@@ -18,6 +18,8 @@ from .._rows.rows import AT_CENTRE, Rows
 from ..scores import Score
 from .fit import Fit, Refitter
 from .iterated import (
+    MAX_REFIT_STEPS,
+    MAX_STEPS,
     IteratedScatter,
     IteratedSolution,
     ScaledColumns,
@@ -30,7 +32,9 @@ from .iteration import Iteration, RankWeights, measure
 # All n²/2 pairs would add little: with d partners for each row, the variance exceeds theirs by a
 # part that falls as 1/d (Dümbgen and Nordhausen, 2024).
 _PAIRS, _FEWEST_PARTNERS = 20_000, 4
-_TOL, _MAX_ITER, _MAX_REFIT_ITER = 1e-6, 60, 20
+_TOL = 1e-6
+# Tied ranks can keep the steps cycling. This part of the sampling error 1/√n is then near enough.
+_SETTLED = 0.02
 _LEVELS = 4000  # at which the score is tabulated
 _NEAREST = 0.5  # with rows any nearer, the centre would fall on the commonest row
 _BATCH_VALUES = 2**19  # in the refits that are solved together
@@ -97,13 +101,30 @@ def _partners(order: Array) -> tuple[Array, Array]:
 def _canonical_order(rows: Rows, clusters: Array | None) -> Array:
     """Return the rows in an order that looks random, but that their own values decide."""
     # Lengths ignore the columns' order and units. The other keys part rows of equal length.
-    prints = row_fingerprints(rows)
-    keys = [prints, np.log1p(squared_norms(rows.values[0])).round(9)]
+    lengths = np.log1p(squared_norms(rows.values[0])).round(9)
+    prints = row_fingerprints(_with_canonical_columns(rows, lengths))
+    keys = [prints, lengths]
     if clusters is not None:  # equal rows in different clusters leave in different folds
         ascending = np.argsort(prints)
         keys[:0] = [clusters, np.bincount(clusters[ascending], prints[ascending])[clusters]]
     # RandomState's stream is frozen, so that no release of numpy changes an answer.
     return np.asarray(np.lexsort(keys)[np.random.RandomState(1).permutation(rows.n)])
+
+
+def _with_canonical_columns(rows: Rows, lengths: Array) -> Rows:
+    """Give the columns an order and signs that their own values decide.
+
+    A column is known by its products with the rows' lengths (n,), which no order changes.
+    """
+    (values,), n = rows.values, rows.n
+    signed, sizes = (
+        (values @ (1 + lengths) / n).round(9),
+        (abs(values) @ (1 + lengths) / n).round(9),
+    )
+    order = np.lexsort((abs(signed), sizes))
+    columns = rows.with_nan()[order]
+    columns[signed[order] < 0] *= -1
+    return Rows.from_nan(columns, rows.weights)
 
 
 def _rank_weights(score: Score, k: int, n_items: int, nearest: float = 0.0) -> RankWeights:
@@ -126,7 +147,7 @@ def _with_centre(rows: Rows, estimate: Array, floor: Array, weigh: RankWeights) 
         floors.insert(0, floor + 1e-3 * np.diag(estimate))
     for stage in floors:
         iteration = Iteration(rows, weigh, stage, fit_scatter=False)
-        (estimate,) = iteration.solve(estimate, rows.all_weights(), _TOL, _MAX_ITER).estimate
+        (estimate,) = iteration.solve(estimate, rows.all_weights(), _TOL, MAX_STEPS).estimate
     return estimate
 
 
@@ -146,13 +167,13 @@ class Pairwise(IteratedScatter):
         differences, floor, score = pairs.differences, _floor(rows, order), scores[0]
         weights, start = pairs.weights(np.ones((1, rows.n), bool)), spherical_start(rows.k)
         iteration = partial(_on_pairs, pairs, k, floor, self.weight_floor)
-        solved = iteration(score).solve(start, weights, _TOL, _MAX_ITER)
+        solved = iteration(score).solve(start, weights, _TOL, MAX_STEPS)
         if len(scores) > 1:  # the first score's distances choose the best, which fits once more
             squares = measure(differences, solved.estimate, floor).squares[0]
             squares = representative(squares, differences.weights)
             score = best_score(squares[subsample(len(squares), _PAIRS)], scores, k)
             start = solved.estimate[0]
-            solved = iteration(score).solve(start, weights, _TOL, _MAX_ITER)
+            solved = iteration(score).solve(start, weights, _TOL, MAX_STEPS)
 
         (estimate,) = solved.estimate
         # A difference has twice a row's covariance, and those of equal rows were left out.
@@ -170,6 +191,7 @@ class Pairwise(IteratedScatter):
             floor=floor / 2,
             order=order,
             weight_floor=self.weight_floor,
+            converged=bool(solved.last_move[0] < _SETTLED / np.sqrt(rows.n)),
         )
 
     def refitter(self, fit: Fit, tol: float) -> Refitter:
@@ -190,6 +212,6 @@ def _refit(full: IteratedSolution, pairs: Pairs, tol: float, keep: Array) -> Arr
     for batch in chunks(len(keep), values_each, _BATCH_VALUES):
         weights = pairs.weights(keep[batch])
         if weights.any(-1).all():
-            solved = iteration.solve(start, weights, tol, _MAX_REFIT_ITER)
-            scatters[batch], exist[batch] = solved.estimate[..., :-1], True
+            solved = iteration.solve(start, weights, tol, MAX_REFIT_STEPS)
+            scatters[batch], exist[batch] = solved.estimate[..., :-1], solved.last_move < np.inf
     return full.factors(scatters, exist)

@@ -12,7 +12,6 @@ If a few rows capture that fit, it is made again with 1/max(d_i², median d²) f
 then counts for more than it does in ordinary PCA.
 """
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,7 +25,7 @@ from .._elliptical.ranks import assign_scores, normal_scale, representative, wei
 from .._elliptical.weighted_signs import best_score
 from .._input.groups import GroupedTable
 from .._linalg import Array, diagonal, fingerprints, root, squared_norms, transpose, weighted_outer
-from .._messages import Remarks
+from .._messages import Remarks, warn_at_users_line
 from .._rows.coordinates import Coordinates
 from .._rows.rows import Rows
 from .estimate import Metric
@@ -80,7 +79,7 @@ class Regularized(SpanScatter):
             message = (
                 "The regularized shape did not converge, so the results may be off. Raise ridge."
             )
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn_at_users_line(ConvergenceWarning(message))
         location, squares = found.location[0], found.squares[0]
         whitener = np.linalg.inv(np.linalg.cholesky(found.scatter[0]))
         dimension = effective_dimension(whitener @ (values - location), len(coordinates.embed))

@@ -3,14 +3,18 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from numpy.linalg import LinAlgError
+
 from .._elliptical.nuisance import Tyler
 from .._elliptical.plugins import PlugIns
 from .._elliptical.quiet import is_quiet
-from .._input.groups import GroupedTable
+from .._input.groups import GroupedTable, one_sample
+from .._input.table import Table
 from .._messages import Message, Remarks
+from .._rows.completion import with_rows
 from .._rows.working_rows import NoShapeError
 from .capture import is_captured
-from .covariance import TallCovariance, WideCovariance
+from .covariance import CompleteCovariance, TallCovariance, WideCovariance
 from .fit import Check, Fit, FittedTable, Scatter
 from .incomplete_signed_rank import IncompleteSignedRank
 from .options import FitOptions
@@ -19,11 +23,13 @@ from .regularized import Regularized
 from .signed_rank import SignedRank
 from .skewness import has_dominant_value, is_skewed, shapes_differ, takes_few_values
 
-# The scatters that users can name. Of two forms, the second stands in where the first has no shape.
+_MANY_GAPS = 5  # in a row, on average; from here on, filling takes most of a pairwise fit's time
+
+# The scatters that users can name. Of several forms, the first that suits the rows is taken.
 NAMED: dict[str, tuple[type[Scatter], ...]] = {
     "signed-rank": (SignedRank,),
     "pairwise": (Pairwise,),
-    "covariance": (TallCovariance, WideCovariance),
+    "covariance": (CompleteCovariance, TallCovariance, WideCovariance),
 }
 # These take the place of the paper's fit for rows with missing values or weights.
 INCOMPLETE = {kind.name: kind for kind in (IncompleteSignedRank, TallCovariance)}
@@ -50,7 +56,7 @@ def select(
 
     # 1. A scatter that the user has named is fitted as it is.
     if options.always_regularize:
-        return _regularized(table, options, check)
+        return regularized(table, options, check)
     if options.names_another_scatter:
         return _fit_named(table, options, check)
 
@@ -59,7 +65,7 @@ def select(
     signed_rank = _signed_rank_or_none(table, options, check)
     if options.scatter != "auto" or Pairwise.unsupported(table):
         return (
-            _warned_if_captured(signed_rank) if signed_rank else _regularized(table, options, check)
+            _warned_if_captured(signed_rank) if signed_rank else regularized(table, options, check)
         )
 
     # 3. On a tall table, "auto" looks for a reason to prefer the pairwise shape. It judges by the
@@ -72,13 +78,14 @@ def select(
     skewed = [may_be_skewed and is_skewed(fit) for fit in fits]
     coarse = [takes_few_values(group) for group in table.groups]
     doubtful = [g for g in range(len(fits)) if skewed[g] or coarse[g]]
+    doubtful = [g for g in doubtful if _may_mislead(table.groups[g], fits[g], skewed[g])]
     captured = options.weighs_by_distance and any(map(is_captured, fits))
     pairwise, reason = None, ""
     if tyler is None or doubtful or captured:
         # What captures Tyler's shape pulls this one too, unless its weights are capped. Ties in
         # coarse columns are no such thing, and it has its own floor for them.
         is_capped = (captured or tyler is None) and not any(coarse)
-        with suppress(NoShapeError):  # repeated rows can make a wide table look tall
+        with suppress(NoShapeError, LinAlgError):  # repeated rows can make a wide table look tall
             pairwise = Pairwise(defaults, weight_floor=float(is_capped)).fit(table, check)
     if pairwise and tyler is None:
         reason = _NO_SHAPE
@@ -94,7 +101,7 @@ def select(
             "differences between rows. scatter='signed-rank' turns this off."
         )
         return replace(pairwise, remarks=Remarks(notes=(note,)), is_stand_in=True)
-    fitted = signed_rank or _regularized(table, options, check)
+    fitted = signed_rank or regularized(table, options, check)
     if reason:
         warning = Message(
             "unsuitable-shape",
@@ -109,16 +116,36 @@ def select(
     return replace(fitted, is_symmetric=False) if any(skewed) and not options.pinned_by else fitted
 
 
+def _may_mislead(group: Table, signed_rank: Fit, is_skewed: bool) -> bool:
+    """Rule out a reason for the pairwise shape at less cost, if a sample has many missing values.
+
+    A pair lacks the cells of both its rows, and filling c cells costs c³. The rows that the
+    signed-rank fit has completed are as skewed, and have none to fill.
+    """
+    if group.n_gaps < _MANY_GAPS * group.n_used or _is_mostly_tied(signed_rank, is_skewed):
+        return True
+    coordinates, options = signed_rank.coordinates, signed_rank.scatter.options
+    values = coordinates.origin + signed_rank.rows.values[0].T @ coordinates.embed.T
+    completed = one_sample(with_rows(group, values * coordinates.scale), None, "raise")
+    try:
+        (pairwise,) = Pairwise(options).fit(completed, lambda _: None).groups
+    except NoShapeError:
+        return True
+    again = _signed_rank_or_none(completed, options, lambda _: None)
+    return again is None or shapes_differ(again.groups[0], pairwise)
+
+
 def _misleads(signed_rank: Fit, pairwise: Fit, is_skewed: bool) -> bool:
     """Tell whether a sample's skewness or ties are enough to matter to the signed-rank shape."""
+    return _is_mostly_tied(pairwise, is_skewed) or shapes_differ(signed_rank, pairwise)
+
+
+def _is_mostly_tied(iterated: Fit, is_skewed: bool) -> bool:
     # One even flag among measurements does no harm, but a skewed one does, and so do many.
-    dominated = has_dominant_value(pairwise.solution.rows)
-    if dominated.mean() > (0.0 if is_skewed else 0.5):
-        return True
-    return shapes_differ(signed_rank, pairwise)
+    return bool(has_dominant_value(iterated.solution.rows).mean() > (0.0 if is_skewed else 0.5))
 
 
-def _regularized(table: GroupedTable, options: FitOptions, check: Check) -> FittedTable:
+def regularized(table: GroupedTable, options: FitOptions, check: Check) -> FittedTable:
     """Return the regularized fit. Unless the user has named it, a captured one is mended."""
     fitted = Regularized(options).fit(table, check)
     if options.scatter != "auto" or options.always_regularize:
@@ -147,7 +174,7 @@ def _signed_rank_or_none(
     kind = INCOMPLETE[options.with_gaps_or_weights] if SignedRank.unsupported(table) else SignedRank
     try:
         return kind(options).fit(table, check)
-    except NoShapeError:
+    except (NoShapeError, LinAlgError):  # the second is a collapse that went too far to be seen
         if not options.may_regularize:
             raise
     return None

@@ -6,7 +6,7 @@ from .._input.columns import Columns
 from .._rows.coordinates import Coordinates
 from .._rows.rows import Rows
 from .._scatter.column_space import ColumnSpace
-from .._scatter.covariance import WideCovariance
+from .._scatter.covariance import CompleteCovariance, WideCovariance
 from .._scatter.estimate import Estimate, Metric
 from .._scatter.fit import Fit, FittedTable, Scatter
 from .._scatter.iterated import IteratedScatter, IteratedSolution, ScaledColumns
@@ -71,6 +71,9 @@ def _store_fit(fit: Fit) -> State:
             **_SHAPE.store(fit.signs.shape),
         }
         return state | {"kind": "elliptical", "rows": fit.rows.values, **shape}
+    if isinstance(fit.scatter, CompleteCovariance):
+        rows = {"rows": fit.rows.values, "weights": fit.rows.weights}
+        return state | {"kind": "complete covariance", "fingerprints": fit.solution, **rows}
     rows = {"rows": fit.solution.rows.with_nan(), "weights": fit.rows.weights}
     solution = _SCALED_COLUMNS.store(fit.solution.columns) | _ITERATED.store(fit.solution)
     return state | {"kind": fit.scatter.name, **rows, **solution}
@@ -89,6 +92,9 @@ def _restore_fit(state: State, options: FitOptions) -> Fit:
         spectrum, rows = restore_spectrum(state["spectrum"]), Rows(state["rows"])
         shape = FittedShape(coordinates, spectrum=spectrum, rows=rows, **_SHAPE.restore(state))
         return Fit.from_signs(SignedRank(options), options.make_signs(shape))
+    if kind == "complete covariance":
+        rows = Rows(state["rows"], state["weights"])
+        return CompleteCovariance(options).fit_rows(coordinates, rows, state["fingerprints"])
     scatter = (INCOMPLETE.get(kind) or NAMED[kind][0])(options)
     assert isinstance(scatter, IteratedScatter)
     columns = ScaledColumns(coordinates, **_SCALED_COLUMNS.restore(state))

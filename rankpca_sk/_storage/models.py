@@ -38,6 +38,8 @@ _PROJECTION = Keys(
     "held_out_dimension",
     "too_few_units",
     "held_out_scores",
+    "shrinkage",
+    "least_observed",
     roots="deviations",
     seen="fitted_distances",
     seen_weights="fitted_weights",
@@ -51,6 +53,7 @@ def store_model(model: FittedModel | FittedPCA) -> State:
         state["omitted"] = _OMITTED.store(model.omitted)
     if isinstance(model, FittedModel):
         state |= {"n_omitted": model.n_omitted, "clustered": model.clustered}
+        state["sorted_by"] = model.sorted_by
         return state | _store_calibration(model.calibration)
     state |= {"projection": _PROJECTION.store(model.projection), "parallel": model.parallel}
     state["later"] = _store_remarks(model.interval_remarks)
@@ -80,9 +83,8 @@ def restore_model(
         fitted = restore_table(state["table"], fit_options)
         calibration = BY_NAME[state["calibration"]](fitted, options, _restore_folds(state))
         if "projection" not in state:
-            return FittedModel(
-                calibration, arguments, remarks, state["n_omitted"], state["clustered"], omitted
-            )
+            rows = state["n_omitted"], state["clustered"], omitted, state.get("sorted_by", ())
+            return FittedModel(calibration, arguments, remarks, *rows)
         estimate, space = fitted.groups[0].estimate(), fitted.space
     later = _restore_remarks(*state["later"])
     projection, parallel = Projection(**_PROJECTION.restore(state["projection"])), state["parallel"]

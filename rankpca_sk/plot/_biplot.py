@@ -15,7 +15,7 @@ from .._input.table import Table
 from .._linalg import Array
 from .._messages import warn
 from .._wording import count, ordinal
-from ._display import GUIDE, Display, kept_components, pca_model, row_style
+from ._display import GUIDE, Display, group_colours, kept_components, pca_model, row_style
 from ._labels import legend_of_names, name_points
 
 if TYPE_CHECKING:
@@ -231,10 +231,10 @@ class BiplotDisplay(Display):
         else:
             groups = sorted(set(self.y.tolist()), key=_in_order)
             # Red is the intervals' colour. Markers tell the groups apart in grey too.
-            colours = [f"C{i}" for i in range(10) if i != 3]
+            colours = group_colours(len(groups), spared=3)
             handles = []
             for i, group in enumerate(groups):
-                look = {"color": colours[i % len(colours)], **style}
+                look = {"color": colours[i], **style}
                 handles += ax.plot(*self.scores[self.y == group].T, _MARKERS[i % 5], **look)
             legend_of_names(ax, handles, groups)
 

@@ -1,5 +1,6 @@
 """What the displays share."""
 
+import re
 import textwrap
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -9,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.calibrated import model_of
 from .._estimators.pca import RankPCA
+from .._estimators.table_estimator import unfrozen
 from .._input.arguments import check_integer
 from .._results.models import FittedPCA
 from .._wording import count
@@ -46,7 +48,11 @@ class Display(ABC):
         """
         if ax is None:
             _, ax = pyplot().subplots(figsize=self._size(), layout="constrained")
+        others = [other for other in ax.figure.axes if other is not ax]
         self._draw(ax)
+        for panel in ax.figure.axes:
+            if panel not in others:
+                make_safe_for_latex(panel)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
@@ -64,7 +70,8 @@ def pyplot() -> Any:
 
 
 def fitted(estimator: Any, kind: type[T], wanted: str) -> T:
-    """Return ``estimator`` if it is fitted and of this kind."""
+    """Return ``estimator`` if it is fitted and of this kind. A frozen one is unwrapped."""
+    estimator = unfrozen(estimator)
     if not isinstance(estimator, kind):
         raise TypeError(
             f"This display needs {wanted}; got {type(estimator).__name__}. From a pipeline, "
@@ -108,6 +115,34 @@ def row_style(n: int) -> dict[str, Any]:
     """Return the look of n rows' points: the more of them, the smaller and fainter."""
     size, alpha = (5, 0.75) if n <= 300 else (3, 0.4) if n <= 5000 else (1.5, 0.3)
     return {"markersize": size, "alpha": alpha, "markeredgewidth": 0, "rasterized": n > 5000}
+
+
+def group_colours(n: int, spared: int | None = None) -> list[Any]:
+    """Return n different colours: the style's own but for a ``spared`` one, if it has enough."""
+    import matplotlib
+
+    own = matplotlib.rcParams["axes.prop_cycle"].by_key().get("color", [])
+    colours: list[Any] = [f"C{i}" for i in range(len(own)) if i != spared]
+    if n > len(colours):  # ten dark colours, and then their light partners
+        paired = matplotlib.colormaps["tab20"](np.r_[0:20:2, 1:20:2])
+        colours = [tuple(colour) for i, colour in enumerate(paired) if i != spared]
+    if n > len(colours):
+        colours = list(map(tuple, matplotlib.colormaps["turbo"](np.linspace(0, 1, n))))
+    return colours[:n]
+
+
+def make_safe_for_latex(ax: "Axes") -> None:
+    """Under ``text.usetex``, escape percent signs, and keep from LaTeX what it would misread."""
+    from matplotlib.text import Text
+
+    for text in ax.findobj(Text):
+        words = text.get_text()
+        if not text.get_usetex() or re.search(r"(?<!\\)\$", words):  # a formula is meant for it
+            continue
+        if re.search(r"[^ -~\n]|[#&_^~{}<>|]|\\(?!%)", words):
+            text.set_usetex(False)
+        else:
+            text.set_text(re.sub(r"(?<!\\)%", r"\\%", words))
 
 
 def literal(text: str, width: int = 36) -> str:

@@ -12,7 +12,7 @@ from .._elliptical.weighted_signs import best_score
 from .._estimators.base import BaseTest
 from .._estimators.calibrated import model_of
 from .._estimators.pca import RankPCA
-from .._estimators.table_estimator import read_new_rows
+from .._estimators.table_estimator import read_new_rows, unfrozen
 from .._linalg import Array
 from ..laws import Law, Normal, _as_law
 from ..scores import Score, StudentScore, _candidates
@@ -158,7 +158,7 @@ def _plain_ticks(axis: Any, span: float) -> None:
 def _squared_distances(estimator: Any, X: Any) -> tuple[Array, int]:
     """Return the sorted squared distances of the rows off the centre, and the dimension."""
     wanted = "a fitted RankPCA or test of one sample"
-    kind: Any = RankPCA if isinstance(estimator, RankPCA) else BaseTest
+    kind: Any = RankPCA if isinstance(unfrozen(estimator), RankPCA) else BaseTest
     model = model_of(fitted(estimator, kind, wanted))
     (metric, *others), space = model.metrics, model.space
     if others:

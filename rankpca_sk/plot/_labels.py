@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._linalg import Array
-from ._display import literal
+from ._display import literal, make_safe_for_latex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +25,7 @@ def name_points(ax: "Axes", points: Array, names: Sequence[str], arrows: bool = 
     from matplotlib.transforms import Bbox
 
     figure = ax.figure.canvas.figure
+    make_safe_for_latex(ax)
     figure.draw_without_rendering()
     dot = figure.dpi / 72
     spots = ax.transData.transform(points)

@@ -13,7 +13,7 @@ from .._linalg import Array
 from .._results.interval import largest
 from .._wording import ordinal
 from ._column_order import is_smooth, numbers_in
-from ._display import GUIDE, Display, literal, split
+from ._display import GUIDE, Display, group_colours, literal, split
 from ._labels import legend_of_names
 from ._loadings_source import read_loadings
 
@@ -245,7 +245,7 @@ class LoadingsDisplay(Display):
     def _draw_points(self, ax: "Axes") -> list[Any]:
         """Draw a row for each column, and return what a legend of groups shows."""
         columns, n_groups = self._columns(), len(self.groups) or 1
-        rows = np.arange(len(columns))
+        rows, colours = np.arange(len(columns)), group_colours(n_groups)
         offsets = 0.8 * ((np.arange(n_groups) + 0.5) / n_groups - 0.5)
         table, label = self._table()[..., columns], f"Estimate, {self._interval_name}"
         for i, (panel, j) in enumerate(zip(self.panels_, np.ravel(self.component), strict=True)):
@@ -263,7 +263,7 @@ class LoadingsDisplay(Display):
                 errors = np.maximum([loadings - low, high - loadings], 0)
                 style: dict[str, Any] = {"fmt": "o", "markersize": 4, "capsize": 2}
                 if self.groups:
-                    style |= {"fmt": _MARKERS[g % len(_MARKERS)], "color": f"C{g}", "capsize": 0}
+                    style |= {"fmt": _MARKERS[g % len(_MARKERS)], "color": colours[g], "capsize": 0}
                 bars = panel.errorbar(
                     loadings, rows + offsets[g], xerr=errors, label=label, **style
                 )
@@ -284,6 +284,7 @@ class LoadingsDisplay(Display):
         numbers, table = numbers_in(self.feature_names), self._table()
         places = np.arange(len(self.feature_names)) if numbers is None else numbers
         label = f"Estimate, {self._interval_name} at each column"
+        colours = group_colours(len(self.groups) or 1)
         for i, (panel, j) in enumerate(zip(self.panels_, np.ravel(self.component), strict=True)):
             if panel is not ax:
                 panel.sharex(ax)
@@ -291,9 +292,11 @@ class LoadingsDisplay(Display):
             panel.axhline(0, **GUIDE)
             handles = []
             for g, (loadings, low, high) in enumerate(table[:, i].swapaxes(0, 1)):
-                panel.fill_between(places, low, high, color=f"C{g}", alpha=0.25, linewidth=0)
-                dashes = _DASHES[g // 10 % len(_DASHES)]  # the colours repeat after ten
-                handles += panel.plot(places, loadings, dashes, color=f"C{g}", lw=1.2, label=label)
+                panel.fill_between(places, low, high, color=colours[g], alpha=0.25, linewidth=0)
+                dashes = _DASHES[g // 10 % len(_DASHES)]  # past ten, the colours are close
+                handles += panel.plot(
+                    places, loadings, dashes, color=colours[g], lw=1.2, label=label
+                )
             self._name_panel(panel, int(j), panel.set_ylabel)
         ax.set_xlim(places[0], places[-1])
         bottom = self.panels_[-1]

@@ -9,6 +9,7 @@ from .._estimators.calibrated import model_of
 from .._estimators.common_axis import RankCommonAxisTest
 from .._estimators.pca import RankPCA
 from .._estimators.rotated_pca import RotatedPCA, rotation_of
+from .._estimators.table_estimator import unfrozen
 from .._input.columns import Columns
 from .._input.directions import read_directions
 from .._linalg import Array
@@ -44,6 +45,7 @@ class Loadings:
 
 def read_loadings(estimator: Any, component: Any, confidence_level: float) -> Loadings:
     """Return the components that ``component`` asks for, and warn of what bears on them."""
+    estimator = unfrozen(estimator)
     if isinstance(estimator, RotatedPCA):
         return _of_rotation(estimator, component, confidence_level)
     if isinstance(estimator, RankCommonAxisTest):
