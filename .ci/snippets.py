@@ -1,4 +1,7 @@
-"""Run the Python blocks of Markdown pages, and check the output that a page quotes."""
+"""Run the Python blocks of Markdown pages, and check the output that a page quotes.
+
+Each page's code is also left in the working directory as one script, for mypy.
+"""
 
 import contextlib
 import io
@@ -13,8 +16,10 @@ BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 if __name__ == "__main__":
     warnings.simplefilter("error", UserWarning)
     for page in map(Path, sys.argv[1:]):
-        names = {"__name__": "__main__"}
-        for code, quoted in BLOCK.findall(page.read_text(encoding="utf-8")):
+        names, blocks = {"__name__": "__main__"}, BLOCK.findall(page.read_text(encoding="utf-8"))
+        script = Path(f"page_{page.stem.replace('-', '_')}.py")
+        script.write_text("\n".join(code for code, _ in blocks), encoding="utf-8")
+        for code, quoted in blocks:
             with contextlib.redirect_stdout(io.StringIO()) as printed:
                 exec(compile(code, page.name, "exec"), names)
             if quoted not in printed.getvalue():

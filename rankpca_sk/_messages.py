@@ -35,11 +35,11 @@ class RankPCAWarning(UserWarning):
     Examples
     --------
     >>> import warnings
-    >>> from rankpca_sk import RankPCA
+    >>> from rankpca_sk import RankEigenvectorTest
     >>> from rankpca_sk.datasets import make_elliptical
     >>> with warnings.catch_warnings(record=True) as caught:
     ...     warnings.simplefilter("always")
-    ...     pca = RankPCA().fit(make_elliptical(12, [4, 2, 1], random_state=0))
+    ...     test = RankEigenvectorTest().fit(make_elliptical(12, [4, 2, 1], random_state=0))
     >>> [warning.message.code for warning in caught]
     ['few-rows']
     """

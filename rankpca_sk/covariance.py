@@ -62,7 +62,6 @@ class _Scatter(TableEstimator, ABC):
     """A subclass turns a table into fitted attributes."""
 
     location_: Array
-    shape_: Array
     variance_factor_: float
 
     _forgotten = (*TableEstimator._forgotten, "variance_factor_")
@@ -96,6 +95,8 @@ class _Scatter(TableEstimator, ABC):
 
 class _Iterated(_Scatter):
     """An estimate that the solver finds."""
+
+    shape_: Array
 
     def __init__(
         self, *, tol: float = TOL, max_iter: int = MAX_ITER, nan_policy: NanPolicy = "raise"
@@ -436,6 +437,8 @@ class RankShape(_Scatter):
     >>> RankShape("t1").fit(X).shape_.diagonal().round(1)
     array([2. , 0.5])
     """
+
+    shape_: Array
 
     def __init__(
         self,

@@ -16,6 +16,7 @@ from .._linalg import Array, diagonal, transpose
 from .._messages import Message, Remarks
 from .._rows.chunking import subsample
 from .._scatter.fit import Fit, FittedTable
+from .sorting import count_runs
 
 _SCREENED_VALUES = 2**17  # enough to see a variance ratio to about 2%
 _SUSPICIOUS_Z = 3.2
@@ -23,6 +24,7 @@ _ALIKE_Z = 3.5
 _TOLERABLE_DESIGN_EFFECT = 1.2
 _HEAD_ROWS, _SHORT_RUNS = 2000, (4, 16)
 _THINNED_ROWS, _N_LONG_RUNS = 1200, 12
+_AXES_WITH_RUNS = 20
 _LONG_MEMORY = 0.6  # of the variance; an AR(1) series has that if it remembers half a block
 # With many columns each row tells more, and costs more.
 _SERIAL_VALUES, _FEWEST_ROWS = 2**16, 600
@@ -140,18 +142,30 @@ def _about_dependence(calibration: Calibration, sorted_by: Sequence[str]) -> Rem
     if sorted_by and all(sorted_by):
         note = f"The rows are sorted by {sorted_by[0]}, and are taken as independent."
         return Remarks(notes=(note,))
-    effects = [effect for fit in calibration.fitted.groups if (effect := serial_design_effect(fit))]
-    if not effects:
+    alike = [(fit, x) for fit in calibration.fitted.groups if (x := serial_design_effect(fit))]
+    if not alike:
         return Remarks()
+    if n_runs := min(count_runs(_leading_scores(fit)) for fit, _ in alike):
+        note = (
+            f"The rows come in {n_runs} runs, as if sorted by a group, and are taken as "
+            "independent. The components describe the mixture of those groups."
+        )
+        return Remarks(notes=(note,))
+    effect = max(effect for _, effect in alike)
     names = "'jackknife'" if calibration.uses_refits else "'jackknife' or 'asymptotic'"
     message = Message(
         "dependent-rows",
-        f"Neighbouring rows are alike (the variance is at least {max(effects):.1f} times that of "
+        f"Neighbouring rows are alike (the variance is at least {effect:.1f} times that of "
         "independent rows), so p-values may be too small and intervals too narrow. For "
         "repeated measurements, pass clusters; for a time series, use "
         f"calibration='block-jackknife'. If they are only sorted, use calibration={names}.",
     )
     return Remarks((message,))
+
+
+def _leading_scores(fit: Fit) -> Array:
+    """Return the rows' scores (n, r) on the first few axes."""
+    return np.asarray(fit.white_scores(slice(_AXES_WITH_RUNS), slice(None))[0].T)
 
 
 def _about_memory(calibration: Calibration) -> Remarks:

@@ -21,6 +21,7 @@ _MOST_SCREENED = 2000  # columns
 _MOST_EXAMINED = 100  # columns
 _FIRST_READ = 2**18  # values, or two columns, after which a search that found nothing ends
 _MIN_REPEATS = 3
+_MANY_NEAR = 8  # distinct values beside the mean, whose counts show how usual ties are
 _COLUMNS_PER_FLUKE = 40  # among so many with ties, one may peak at its median by luck
 
 
@@ -103,7 +104,9 @@ def _suspect(column: int, sample: Array, n_rows: int) -> _Suspect | None:
         return None  # a rounded value is its column's mean now and then, by luck
     mean, spread = _mean_and_spread(sample)
     near = np.abs(distinct - mean) < 4 * spread / math.sqrt(len(sample))
-    values = distinct[near & (counts >= _MIN_REPEATS)]
+    # Where ties are everywhere, as in normalized counts, one of them is the mean by luck.
+    usual = np.quantile(counts[near], 0.75) if near.sum() >= _MANY_NEAR else 1
+    values = distinct[near & (counts >= _MIN_REPEATS) & (counts > 2 * usual)]
     return _Suspect(column, values, False) if len(values) else None
 
 

@@ -101,9 +101,9 @@ def _scale_codes(table: Table, seen: Array, ends: Array) -> dict[float, Array]:
         if _convinces([*found.values()], seen.shape[1]) and (len(found) > 1 or not 0 <= code < 9)
     }
     from_minus_one = whole[(ends[0, whole] == -1) & (ends[1, whole] <= 10)]
-    if len(from_minus_one) > 1 and not (ends[0, whole] == -2).any():
-        if is_minus_one_a_code(seen[:, from_minus_one[:_MOST_EXAMINED]]):
-            codes[-1.0] = from_minus_one
+    is_least = len(from_minus_one) > 1 and not (ends[0, whole] == -2).any()
+    if is_least and is_minus_one_a_code(seen[:, from_minus_one[:_MOST_EXAMINED]]):
+        codes[-1.0] = from_minus_one
     return codes
 
 

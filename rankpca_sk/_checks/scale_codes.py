@@ -52,4 +52,4 @@ def is_minus_one_a_code(block: Array) -> bool:
         return False
     if top == 2 and block.shape[1] > _LONGEST_SCALE:  # these are genotypes
         return True
-    return bool(n_minus_one**2 > _EXPECTED_BELOW * max(np.count_nonzero(block == 0), 1))
+    return bool(n_minus_one**2 > _EXPECTED_BELOW * max(int(np.count_nonzero(block == 0)), 1))

@@ -5,8 +5,10 @@ sort key, so they are no longer alike once its effect is removed. Those of a ser
 ordered clusters still are.
 """
 
+from itertools import pairwise
+
 import numpy as np
-from scipy.stats import rankdata
+from scipy.stats import norm, rankdata
 
 from .._input.table import Table
 from .._linalg import Array
@@ -14,6 +16,10 @@ from .._linalg import Array
 _FIRST_LOOK = 12  # rows, of which one order in 240 million is sorted by chance
 _MOST_ROWS, _MOST_COLUMNS = 2000, 50  # in which any dependence that matters would show
 _MOST_KEYS = 8
+_MOST_RUNS = 4  # more can be clusters, which the jackknife can allow for
+_MOST_ROWS_IN_RUNS = 20_000
+_CLEAR_STEP = 50  # the χ² of a step in one column's ranks; chance gives under 25
+_ONE_COLUMN_LEVEL = 0.01  # for a series in which only one column remembers
 _ALIKE_Z = 2.5  # which one sorted table in 100 exceeds, and then keeps its warning
 
 
@@ -32,9 +38,50 @@ def sorting_key(table: Table) -> str:
             keys.remove(p)
         if len(keys) != 1:  # several columns that only rise are a trend
             return ""
-        if _are_alike(_with_totals(table.rows[:_MOST_ROWS]), _with_later_keys(steps, keys)):
+        ranks, all_keys = (
+            _ranks(_with_totals(table.rows[:_MOST_ROWS])),
+            _with_later_keys(steps, keys),
+        )
+        # A few cosines of each key's rank follow any smooth effect of it.
+        waves = np.arange(np.clip(len(ranks) // 25, 3, 12))
+        effects = [np.cos(np.pi * ranks[:, [j]] * waves) for j in all_keys] + [ranks[:, all_keys]]
+        others = np.delete(ranks, [*all_keys, -1], axis=1)[:, :_MOST_COLUMNS]
+        if _are_alike(others, np.hstack(effects), len(waves) + 1):
             return ""
     return "their totals" if keys[0] == p else table.columns.listed(keys[:1])
+
+
+def count_runs(X: Array) -> int:
+    """Return into how many runs rows (n, p) fall, if they are sorted by a few unseen groups.
+
+    It is 0 if there are no such runs, or if neighbours are alike within them too.
+    """
+    if len(X) > _MOST_ROWS_IN_RUNS:
+        return 0
+    ranks, cuts = _ranks(X[:, :_MOST_COLUMNS]), [0, len(X)]
+    while len(cuts) <= _MOST_RUNS:
+        size, cut = max(_largest_step(ranks, start, end) for start, end in pairwise(cuts))
+        if size < _CLEAR_STEP:
+            break
+        cuts = sorted([*cuts, cut])
+    n_runs = len(cuts) - 1
+    membership = np.repeat(np.eye(n_runs), np.diff(cuts), axis=0)
+    return 0 if n_runs == 1 or _are_alike(ranks, membership, n_runs) else n_runs
+
+
+def _largest_step(ranks: Array, start: int, end: int) -> tuple[float, int]:
+    """Return the largest χ² of a step in some column's mean within a run, and where it is."""
+    n = end - start
+    if n < 2:
+        return 0.0, start
+    centred, before = ranks[start:end] - ranks[start:end].mean(0), np.arange(1, n)[:, None]
+    steps = centred.cumsum(0)[:-1] ** 2 * n / (before * (n - before) * (centred.var(0) + 1e-12))
+    return float(steps.max()), start + 1 + int(steps.max(1).argmax())
+
+
+def _ranks(X: Array) -> Array:
+    """Return each column's ranks in (0, 1], with 0.5 for a missing value."""
+    return np.asarray(np.nan_to_num(rankdata(X, axis=0, nan_policy="omit") / len(X), nan=0.5))
 
 
 def _with_totals(X: Array) -> Array:
@@ -58,21 +105,17 @@ def _with_later_keys(steps: Array, keys: list[int]) -> list[int]:
     return keys
 
 
-def _are_alike(X: Array, keys: list[int]) -> bool:
-    """Tell whether neighbours (n, p + 1) agree in level or in spread, given the keys."""
-    n = len(X)
-    ranks = np.nan_to_num(rankdata(X, axis=0, nan_policy="omit"), nan=n / 2) / n
-    others = np.delete(ranks, [*keys, -1], axis=1)[:, :_MOST_COLUMNS]
-    # A few cosines of each key's rank follow any smooth effect of it.
-    waves = np.arange(np.clip(n // 25, 3, 12))
-    design = np.hstack([np.cos(np.pi * ranks[:, [j]] * waves) for j in keys] + [ranks[:, keys]])
+def _are_alike(columns: Array, design: Array, n_smooth: int) -> bool:
+    """Tell whether neighbouring rows (n, m) agree in level or in spread, given a design (n, d)."""
     for _ in ("level", "spread"):
-        coefficients, _, n_terms, _ = np.linalg.lstsq(design, others, rcond=None)
-        residuals = others - design @ coefficients
-        products = (residuals[1:] * residuals[:-1]).sum(1)
-        # Removing m smooth terms lowers the products' sum by about m/n of the sum of squares.
-        total = products.sum() + min(n_terms, len(waves) + 1) / n * (residuals**2).sum()
-        if total > _ALIKE_Z * np.linalg.norm(products) + 1e-9:
+        coefficients, _, n_terms, _ = np.linalg.lstsq(design, columns, rcond=None)
+        residuals = columns - design @ coefficients
+        products = residuals[1:] * residuals[:-1]
+        # Removing s smooth terms lowers the products' sum by about s/n of the sum of squares.
+        sums = products.sum(0) + min(n_terms, n_smooth) / len(columns) * (residuals**2).sum(0)
+        in_all = sums.sum() > _ALIKE_Z * np.linalg.norm(products.sum(1)) + 1e-9
+        one_z = norm.isf(_ONE_COLUMN_LEVEL / max(int(columns.shape[1]), 1))
+        if in_all or (sums > one_z * np.linalg.norm(products, axis=0) + 1e-9).any():
             return True
-        others = np.abs(residuals)
+        columns = np.abs(residuals)
     return False

@@ -226,14 +226,14 @@ def test_few_clusters_in_a_group_or_one_that_dominates():
         fit = RankCommonShareTest().fit(X, CLUSTERS < 6, CLUSTERS)
     assert 4.965 < fit.test().critical_value < 6.608  # between F(1, 10) and F(1, 5)
     with pytest.warns(RankPCAWarning, match="holds 50% of the rows"):
-        RankPCA().fit(X, clusters=np.where(GROUPS, -1, CLUSTERS))
+        RankEigenvalueTest().fit(X, clusters=np.where(GROUPS, -1, CLUSTERS))
 
 
 def test_a_cluster_in_both_groups_makes_a_paired_comparison():
     before = sample(200, SHAPE)
     rows, groups = np.vstack([before, before + 0.1 * sample(200, seed=1)]), np.arange(400) // 200
     paired = RankCommonAxisTest().fit(rows, groups, np.arange(400) % 200).test()
-    apart = RankCommonAxisTest().fit(rows, groups, np.arange(400)).test()
+    apart = RankCommonAxisTest(calibration="jackknife").fit(rows, groups).test()
     assert paired.statistic > 5 * apart.statistic
 
 

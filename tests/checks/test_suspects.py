@@ -82,8 +82,7 @@ def test_a_code_in_one_column(code, n_cells):
 def test_codes_side_by_side_and_at_both_ends():
     X = np.random.default_rng(0).integers(1, 6, (N, 5))
     X[:4, 2], X[4:9, 2], X[9:15, 2] = 98, 99, -99
-    for code, cells in [(98, 4), (99, 5), (-99, 6)]:
-        assert f"value {code} fills {cells} cells in column 2," in said(X)
+    assert "values -99, 98 and 99 fill 15 cells in column 2," in said(X)
 
 
 def test_a_negative_code_among_large_amounts():

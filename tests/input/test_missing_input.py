@@ -20,7 +20,7 @@ from rankpca_sk._rows.coordinates import Coordinates
 N = 200
 FULL = pd.DataFrame(50 + sample(N), columns=list("abcd"))
 ROW = np.arange(N)
-WITHOUT_KEEP = {"policies": ("raise", "omit")}
+WITHOUT_KEEP = {"can_keep": False}
 
 
 def read(X, policy="keep", **options):
@@ -184,8 +184,8 @@ def test_identifiers_codes_and_totals_are_found_among_gaps():
     assert "identifiers in column 'index'" in warnings_of(X.assign(index=saved_index))
     assert not warnings_of(X.assign(has_id=with_gaps(place % 2, 0.2)))
     coded = X.assign(b=X.b.mask(place < 8, -999))
-    assert "NaN and set nan_policy='keep'" in warnings_of(coded)
-    assert "NaN and set nan_policy='omit'" in warnings_of(coded, "omit", **WITHOUT_KEEP)
+    assert "NaN, and set nan_policy='keep'" in warnings_of(coded)
+    assert "NaN, and set nan_policy='omit'" in warnings_of(coded, "omit", **WITHOUT_KEEP)
     assert "seems to hold the totals" in warnings_of(np.vstack([X, X.sum()]))
 
 

@@ -105,7 +105,8 @@ def test_a_notebook_refits_nothing_and_stores_nothing(estimator, monkeypatch):
 
 @quiet
 def test_a_fit_whose_jackknife_fails_can_be_shown():
-    pca = RankPCA(2).fit(sample(12, np.ones(9)), clusters=np.arange(12) % 4)
+    pca = RankPCA(2, shape_estimator=TylerShape())
+    pca.fit(sample(12, np.ones(9)), clusters=np.arange(12) % 4)
     assert "components_" in dir(pca)
     assert "RankPCA" in pca._repr_html_()
     with pytest.raises(ValueError, match="jackknife"):
