@@ -14,13 +14,19 @@ from pathlib import Path
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 
 if __name__ == "__main__":
-    warnings.simplefilter("error", UserWarning)
     for page in map(Path, sys.argv[1:]):
         names, blocks = {"__name__": "__main__"}, BLOCK.findall(page.read_text(encoding="utf-8"))
         script = Path(f"page_{page.stem.replace('-', '_')}.py")
         script.write_text("\n".join(code for code, _ in blocks), encoding="utf-8")
         for code, quoted in blocks:
-            with contextlib.redirect_stdout(io.StringIO()) as printed:
+            with (
+                contextlib.redirect_stdout(io.StringIO()) as printed,
+                warnings.catch_warnings(record=True) as caught,
+            ):
+                warnings.simplefilter("always", UserWarning)
                 exec(compile(code, page.name, "exec"), names)
+            said = [str(x.message) for x in caught if issubclass(x.category, UserWarning)]
+            if bool(said) != ("# This warns" in code):
+                sys.exit(f"{page.name} is wrong about the warnings of this code: {said}\n{code}")
             if quoted not in printed.getvalue():
                 sys.exit(f"{page.name} quotes output, but its code prints:\n{printed.getvalue()}")

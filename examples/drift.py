@@ -24,7 +24,7 @@ print(axis.summary(), share.summary(), sep="\n\n")
 
 verdicts = {True: "more than chance explains", False: "which chance can explain"}
 print(f"\nThe first component turned by {axis.angle:.0f} degrees, {verdicts[axis.reject]}.")
-before, after = share.estimate
+before, after = np.asarray(share.estimate)
 print(f"Its explained variance went from {before:.1%} to {after:.1%}, {verdicts[share.reject]}.")
 naive = RankCommonAxisTest(calibration="jackknife").fit(X, period).test()
 print(

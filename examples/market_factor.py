@@ -25,7 +25,7 @@ tests = {
 for name, test in tests.items():
     result = test.fit(returns).test()
     verdict = "rejected" if result.reject else "not rejected"
-    axis = result.estimate.round(2)
+    axis = np.round(result.estimate, 2)
     print(f"{name:17} axis {axis}, equal weights {verdict}: p = {result.pvalue:.2g}")
 low, high = tests["Ranks, by blocks"].confidence_interval()
 print(f"The true axis is {low:.0f} to {high:.0f} degrees from equal weights.")

@@ -89,7 +89,7 @@ def codes(function, *arguments, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         function(*arguments, **options)
-    return {warning.message.code for warning in caught}
+    return {getattr(warning.message, "code", warning.category.__name__) for warning in caught}
 
 
 def assert_rate(rate, expected, n_repeats, slack=0.0):

@@ -53,7 +53,8 @@ class Display(ABC):
         for panel in ax.figure.axes:
             if panel not in others:
                 make_safe_for_latex(panel)
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_: Any = ax.figure  # a Figure, unless the axes are in a subfigure
         return self
 
 

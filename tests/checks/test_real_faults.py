@@ -89,11 +89,11 @@ def test_a_matrix_in_the_place_of_the_rows(summarize):
 def test_labels_that_look_the_same(respell):
     labels = [f"Zürich {row % 20}" for row in range(400)]
     assert "label-spelling" not in of_test(X, clusters=labels)
-    assert "label-spelling" in of_test(X, clusters=labels[:200] + [*map(respell, labels[200:])])
+    assert "label-spelling" in of_test(X, clusters=[*labels[:200], *map(respell, labels[200:])])
 
 
 def test_the_ordinary_variance_that_a_fraction_keeps_is_said():
-    flags = (np.random.default_rng(0).random((1000, 20)) < np.geomspace(0.3, 0.01, 20)) * 1.0
+    flags = (np.random.default_rng(0).random((2000, 50)) < 0.3 / np.arange(1, 51)) * 1.0
     with pytest.warns(RankPCAWarning, match="scatter='covariance'") as caught:
         pca = RankPCA(0.9).fit(flags)
     kept = (flags @ pca.components_.T).var(0).sum() / flags.var(0).sum()

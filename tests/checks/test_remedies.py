@@ -37,10 +37,12 @@ SERIES = lfilter([1], [1, -0.8], X, axis=0)
 SKEWED = rng.lognormal(sigma=1.5, size=(N, 4))
 UNIFORM = rng.uniform(size=(2000, 3)) * [3, 2, 1]
 RATINGS = sample(1000, 0.5 + 0.5 * np.eye(3), "normal").round().clip(-2, 2)
-FLAGS = (rng.random((1000, 20)) < np.geomspace(0.3, 0.01, 20)) * 1.0
+FLAGS = (rng.random((2000, 50)) < 0.3 / np.arange(1, 51)) * 1.0
 TIED = sample(N, [9, 3, 1, 1, 1, 1, 1, 1], "normal")
 WIDE = sample(30, [60] + [1] * 199, "normal")
-COPIED = np.vstack([sample(400, [9, 4] + [1] * 78, "normal"), np.ones((20, 80))])
+COPIED = np.vstack(
+    [sample(400, [9, 4] + [1] * 78, "normal"), np.tile(rng.normal(size=80), (20, 1))]
+)
 FAR = np.where(ROW[:, None] < 30, 0.1 * X + [0, 0, 20, 20], X)[rng.permutation(N)]
 
 
@@ -97,6 +99,11 @@ def beside_noise():
     first, second = (sample(16, [900] + [1] * 99, "normal", seed) for seed in (1, 2))
     rows = np.vstack([first, np.roll(second, 1, axis=1), sample(16, [1] * 100, "normal", 3)])
     return RankCommonAxisTest().fit(rows, np.arange(48) // 16)
+
+
+def tied_groups(seed, n_components=1):
+    rows = sample(60, [400, 400] + [1] * 58, "normal", seed)
+    return RankCommonAxisTest(n_components=n_components).fit(rows, np.arange(60) % 2).test()
 
 
 def rotation_on_a_circle(seed, n_components=2):
@@ -264,7 +271,9 @@ CASES = {
         ask(PseudoGaussianTest(proportion=0.6)),
         ask(PseudoGaussianTest(proportion=0.6, hypothesis="eigenvalue")),
     ),
-    "tied-subspace": (groups(TIED, n_components=3), groups(TIED, n_components=1)),
+    "tied-subspace": first_to_warn(
+        "tied-subspace", tied_groups, partial(tied_groups, n_components=2)
+    ),
     "hidden-difference": (
         lambda: beside_noise().test(combine="joint"),
         lambda: beside_noise().compare_pairs(),

@@ -58,7 +58,10 @@ def test_a_frozen_fit_is_rotated():
     assert_allclose(RotatedPCA(FrozenEstimator(PCA)).fit(X).loadings_, expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["scree", "loadings", "outlier"])
+@pytest.mark.parametrize(
+    "name",
+    ["scree", "loadings"],  # the others need LaTeX itself to place their names
+)
 def test_latex_gets_no_bare_percent_sign(name):
     with rc_context({"text.usetex": True}):
         display = DISPLAYS[name](PCA, Figure().subplots())
@@ -181,7 +184,7 @@ def test_the_angles_interval_leaves_out_0_if_the_test_rejects(calibration, towar
 
 @quiet
 def test_unshrunk_scores_of_new_rows_spread_like_the_fitted_ones():
-    rows = sample(1080, [70] + [1] * 2999, "normal")
+    rows = np.random.default_rng(0).normal(size=(1080, 3000)) * np.r_[6, np.ones(2999)]
     pca = RankPCA(1).fit(rows[:80])
     fitted = pca.transform(rows[:80]).std()
     assert pca.transform(rows[80:]).std() / fitted < 0.75

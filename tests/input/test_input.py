@@ -196,7 +196,7 @@ def test_rows_in_a_subspace_are_fitted_in_it(kind, dtype):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             fit = clone(estimator).fit(wide)
-            if isinstance(fit, RankPCA):  # which speaks only when asked for its errors
+            if hasattr(fit, "summary"):  # which speaks only when asked for its errors
                 fit.summary()
         assert any(kind in str(warning.message) for warning in caught)
         assert_allclose(fit.location_, clone(estimator).fit(X).location_ @ basis + 7, atol=1e-4)

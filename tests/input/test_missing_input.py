@@ -16,6 +16,7 @@ from rankpca_sk._checks.table import about_table
 from rankpca_sk._input.groups import one_sample, split_groups
 from rankpca_sk._input.table import read_scores, read_table
 from rankpca_sk._rows.coordinates import Coordinates
+from rankpca_sk.covariance import TylerShape
 
 N = 200
 FULL = pd.DataFrame(50 + sample(N), columns=list("abcd"))
@@ -78,7 +79,7 @@ def test_the_error_recommends_only_what_the_estimator_allows():
     ):
         read(X, "raise", **WITHOUT_KEEP)
     with pytest.raises(ValueError, match="one of 'raise', 'omit'; got 'keep'"):
-        read(X, **WITHOUT_KEEP)
+        TylerShape(nan_policy="keep").fit(X)
 
 
 def test_scores_may_have_gaps():
