@@ -9,10 +9,11 @@ import _outliers
 import _robust
 import _rotation
 import _skewed
+import _truncated
 import _wide
 from _report import Report
 
 if __name__ == "__main__":
     parts = (_elliptical, _dependent, _wide, _components)
-    parts += (_skewed, _incomplete, _rotation, _groups, _outliers, _robust)
+    parts += (_skewed, _incomplete, _rotation, _groups, _outliers, _robust, _truncated)
     Report.run({name: x for part in parts for name, x in part.SECTIONS.items()})

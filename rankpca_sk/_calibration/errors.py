@@ -13,7 +13,7 @@ from .._hypotheses.limits import upper_quantile
 from .._hypotheses.log_odds import refitted_log_odds
 from .._linalg import Array, diagonal
 from .._scatter.refits import Refits
-from .rao_scott import rao_scott
+from .rao_scott import Fisher, rao_scott
 
 _LEAST_SHARE = 1e-12
 
@@ -54,9 +54,9 @@ class Errors(ABC):
     def single_log_odds(self, n_axes: int) -> tuple[Array, Array]:
         """Return the logit of each axis' own share, less its bias, and its error, each (k,)."""
 
-    @abstractmethod
     def _turn_variances(self, j: int) -> Array:
-        """Return the variance (k,) of axis j's angle toward each axis."""
+        """Return the variance (k,) of axis j's angle toward each axis, or 0 if it is not known."""
+        return np.zeros(len(self.gaps()) + 1)
 
     def least_turn(self, places: slice) -> float:
         """Return the least standard error, in radians, of these axes' turn toward another."""
@@ -158,13 +158,22 @@ class JackknifeErrors(Errors):
 
     def _turn_variances(self, j: int) -> Array:
         (axis,) = self.refits.axes(slice(j, j + 1)).T
-        return self.refits.variance(axis.T @ self.axes(slice(None)))
+        variances = self.refits.variance(axis.T @ self.axes(slice(None)))
+        if not self.refits.rest_count:
+            return variances
+        # The axes that are not known share the rest of the error.
+        rest = max(self.refits.variance(axis.T).sum() - variances.sum(), 0.0)
+        return np.append(variances, rest / (len(axis) - self.refits.k))
 
-    def _squared_radius(self, places: slice, level: float) -> float:
+    def squared_error(self, places: slice) -> tuple[float, Fisher]:
+        """Return the mean squared error of these axes' span, and the distribution about it."""
         axes = self.refits.axes(places)
         _, p, r = axes.shape
         deviations = self.refits.deviations(axes.reshape(len(axes), -1))
-        trace, law = rao_scott([deviations], r * (p - r), self.df)
+        return rao_scott([deviations], r * (p - r), self.df)
+
+    def _squared_radius(self, places: slice, level: float) -> float:
+        trace, law = self.squared_error(places)
         return trace * float(law.critical_value(1 - level)[0])
 
     def _with_errors(self, odds: Array) -> tuple[Array, Array]:

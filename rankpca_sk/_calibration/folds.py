@@ -36,16 +36,32 @@ class Folds:
     def of_clusters(cls, fits: Sequence[Fit], clusters: Sequence[Array]) -> "Folds":
         """Deal whole clusters, given each group's rows' clusters."""
         keys = np.concatenate([_keys(fit) for fit in fits], axis=1)
-        present = np.concatenate([np.unique(of_group) for of_group in clusters])
-        are_shared = len(np.unique(present)) < len(present)
         is_rough = any(_is_rough(fit) for fit in fits)
-        return cls(_deal_clusters(clusters, keys, is_rough), are_shared, clusters)
+        return cls(_deal_clusters(clusters, keys, is_rough), _are_shared(clusters), clusters)
 
     @classmethod
-    def of_series(cls, fits: Sequence[Fit], interleaved: bool) -> "Folds":
-        """Cut each group's rows into blocks."""
-        n_folds = n_blocks(min(fit.rows.n for fit in fits))
-        return cls([consecutive_blocks(fit.rows.n, n_folds) for fit in fits], interleaved)
+    def by_position(cls, sizes: Sequence[int], clusters: Sequence[Array] | None) -> "Folds":
+        """Deal the rows or clusters of groups of these sizes, without looking at their values."""
+        if clusters is not None:
+            folds = _deal_clusters(clusters, np.zeros((2, sum(sizes))), is_rough=False)
+            return cls(folds, _are_shared(clusters), clusters)
+        n_folds = min(MOST_FOLDS, *sizes)
+        dealt = ((np.arange(n) % n_folds).astype(np.int8) for n in sizes)
+        return cls([np.random.RandomState(0).permutation(folds) for folds in dealt])
+
+    @classmethod
+    def of_series(cls, sizes: Sequence[int], interleaved: bool) -> "Folds":
+        """Cut the rows of groups of these sizes into blocks."""
+        return cls([consecutive_blocks(n, n_blocks(min(sizes))) for n in sizes], interleaved)
+
+    def of_some_rows(self, rows: Sequence[Array]) -> "Folds":
+        """Return the folds of these rows of each group."""
+
+        def some(arrays: Sequence[Array]) -> list[Array]:
+            return [array[chosen] for array, chosen in zip(arrays, rows, strict=True)]
+
+        clusters = None if self.clusters is None else some(self.clusters)
+        return Folds(some(self.of_rows), self.linked, clusters)
 
     def among(self, groups: Sequence[int]) -> "Folds":
         """Return the folds of the groups with these numbers."""
@@ -72,6 +88,12 @@ def consecutive_blocks(n_rows: int, n_folds: int) -> Array:
 def folds_reached(folds: Sequence[Array]) -> int:
     """Return G: the folds, or the clusters, that the smallest group reaches."""
     return min(len(np.unique(of_group)) for of_group in folds)
+
+
+def _are_shared(clusters: Sequence[Array]) -> bool:
+    """Tell whether some cluster has rows in several groups."""
+    present = np.concatenate([np.unique(of_group) for of_group in clusters])
+    return len(np.unique(present)) < len(present)
 
 
 def _is_rough(fit: Fit) -> bool:

@@ -22,7 +22,7 @@ from .._scatter.fit import FittedTable, Refitter
 from .._scatter.refits import AxisBasis, Refits
 from .base import Bounds, Calibration
 from .batches import stream_batches
-from .errors import Errors, JackknifeErrors
+from .errors import JackknifeErrors
 from .folds import MIN_FOLDS, MOST_FOLDS, Folds, folds_reached
 from .pairs import judge_pairs
 from .rao_scott import rao_scott
@@ -54,6 +54,11 @@ class Jackknife(Calibration):
             return Folds.of_single_rows(fitted.groups)
         return Folds.of_clusters(fitted.groups, table.clusters)
 
+    @classmethod
+    def deal_unseen(cls, table: GroupedTable) -> Folds:
+        """Return folds that need no fit, for a solver that sums by fold as it reads the rows."""
+        return Folds.by_position([group.n_used for group in table.groups], table.clusters)
+
     def lacks_rows(self) -> bool:
         """Tell whether the folds leave too few rows to refit a shape of all the columns."""
         is_tight = any(
@@ -71,6 +76,8 @@ class Jackknife(Calibration):
     def refits_by_group(self) -> list[Refits]:
         """Each group's shapes, less the folds without which any group could not be fitted."""
         fits, options, n_folds = self.fitted.groups, self.options, len(self.folds)
+        if finished := [fit.finished_refits for fit in fits if fit.finished_refits is not None]:
+            return finished
         # Every place starts as a copy of the full fit, so the batches need no second array.
         groups = [fit.decomposition.part(np.zeros(1 + n_folds, int)) for fit in fits]
         worked, n_refits = np.ones(n_folds, bool), n_folds * len(fits)
@@ -123,7 +130,8 @@ class Jackknife(Calibration):
         if key not in self._among:
             fitted, folds = self.fitted.among(groups), self.folds.among(groups)
             part = type(self)(fitted, self.options, folds)
-            if len(self.folds) < MOST_FOLDS and len(own := part._dealt_anew()) > len(self.folds):
+            could_have_more = len(self.folds) < MOST_FOLDS and not fitted.space.truncated
+            if could_have_more and len(own := part._dealt_anew()) > len(self.folds):
                 part = type(self)(fitted, self.options, own)
             else:
                 part.refits_by_group = [self.refits_by_group[g] for g in groups]
@@ -138,6 +146,11 @@ class Jackknife(Calibration):
         if self.folds.clusters is not None:
             return Folds.of_clusters(self.fitted.groups, self.folds.clusters)
         return replace(self.deal(self.fitted), linked=self.folds.linked)
+
+    @property
+    def has_refitted(self) -> bool:
+        """Whether the refits are there, so that an error costs little."""
+        return "refits_by_group" in vars(self) or self.fitted.space.truncated
 
     @property
     def n_failed(self) -> int:
@@ -196,7 +209,7 @@ class Jackknife(Calibration):
     def axes(self, places: slice) -> list[Array]:
         return [refits.full_axes(places) for refits in self.refits_by_group]
 
-    def errors(self, group: int = 0, energy: Energy | None = None) -> Errors:
+    def errors(self, group: int = 0, energy: Energy | None = None) -> JackknifeErrors:
         return JackknifeErrors(self.refits_by_group[group], self.error_df)
 
     def gaps(self, group: int) -> Array:
@@ -234,7 +247,13 @@ class BlockJackknife(Jackknife):
 
     @classmethod
     def deal(cls, fitted: FittedTable, table: GroupedTable | None = None) -> Folds:
-        return Folds.of_series(fitted.groups, table is not None and table.interleaved)
+        return Folds.of_series(
+            [fit.n_rows for fit in fitted.groups], table is not None and table.interleaved
+        )
+
+    @classmethod
+    def deal_unseen(cls, table: GroupedTable) -> Folds:
+        return Folds.of_series([group.n_used for group in table.groups], table.interleaved)
 
 
 def _mean_inflation(refits: Refits) -> float:

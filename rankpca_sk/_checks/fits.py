@@ -44,11 +44,14 @@ def about_fit(
 ) -> Remarks:
     """Tell of everything that the fits show, whatever is asked of them."""
     space, warnings = fitted.space, [*about_clusters(table), *fitted.remarks.warnings]
+    if table.names:
+        warnings += _about_constants(fitted)
+    if space.truncated:  # the other checks need all the rows
+        return Remarks(tuple(warnings), tuple(_notes(fitted)))
     if table.names:  # a scaler has seen all the groups together
         _, spread = detect(table.chosen.table, fitted.groups[0].coordinates, space.standardize)
         if spread:
             warnings.append(_about_scaling(spread))
-        warnings += _about_constants(fitted)
     by_group = table.map(partial(_about_group, space, advice), fitted.groups)
     warnings += once_for_groups(table.names, by_group)
     return Remarks(tuple(warnings), tuple(_notes(fitted)))
@@ -57,9 +60,12 @@ def about_fit(
 def warn_unless_converged(fitted: FittedTable) -> None:
     """Warn of the fit that is kept. Those that "auto" only tried say nothing."""
     if not all(fit.scatter.has_converged(fit) for fit in fitted.groups):
+        advice = "Drop the columns with the most missing values."
+        if fitted.space.truncated:
+            advice = "Keep fewer components, or set scatter='covariance'."
         message = (
             f"The {fitted.space.scatter} scatter matrix did not converge, so the results may be "
-            "off. Drop the columns with the most missing values."
+            f"off. {advice}"
         )
         warn_at_users_line(ConvergenceWarning(message))
 
@@ -121,7 +127,7 @@ def _about_few_rows(fit: Fit, ways: FewRowsAdvice) -> Iterator[Message]:
 
 
 def _notes(fitted: FittedTable) -> Iterator[str]:
-    if central := sum(fit.rows.n - fit.n_with_sign for fit in fitted.groups):
+    if central := sum(fit.n_rows - fit.n_with_sign for fit in fitted.groups):
         yield f"Left out for lying at the centre, with no direction: {count(central, 'row')}."
     yield from fitted.remarks.notes
     if not fitted.space.standardize:

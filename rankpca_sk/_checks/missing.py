@@ -80,13 +80,15 @@ def about_lost_rows(chosen: ChosenRows) -> Iterator[Message]:
     if n_lost <= _MOST_LOST * n_rows:
         return
     by_column = np.zeros(len(table.columns), int)
-    if table.values.dtype.kind == "f":
+    if table.values.dtype.kind == "f" and not table.is_in_blocks:
         by_column = np.isnan(table.values).sum(0, where=lost[:, None])
     by_argument = {name: (lost & ~labels.present).sum() for name, labels in chosen.labels.items()}
     notable = max([by_column.max(), *by_argument.values()]) / 4
     worst = np.argsort(-by_column, kind="stable")[: np.count_nonzero(by_column >= notable)]
     places = [name for name, n_missing in by_argument.items() if n_missing >= notable]
     advice = "Supply the missing labels if you can."
+    if table.is_in_blocks and not any(by_argument.values()):
+        worst, places, advice = worst[:0], ["X"], "Drop the columns that lack the most."
     if len(worst):
         places.append(table.columns.brief(_LIST_WORDS).listed(worst, 4))
         advice = "Drop such columns to keep the rows."

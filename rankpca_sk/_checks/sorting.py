@@ -114,7 +114,7 @@ def _are_alike(columns: Array, design: Array, n_smooth: int) -> bool:
         # Removing s smooth terms lowers the products' sum by about s/n of the sum of squares.
         sums = products.sum(0) + min(n_terms, n_smooth) / len(columns) * (residuals**2).sum(0)
         in_all = sums.sum() > _ALIKE_Z * np.linalg.norm(products.sum(1)) + 1e-9
-        one_z = norm.isf(_ONE_COLUMN_LEVEL / max(int(columns.shape[1]), 1))
+        one_z = norm.isf(_ONE_COLUMN_LEVEL / (len(sums) or 1))
         if in_all or (sums > one_z * np.linalg.norm(products, axis=0) + 1e-9).any():
             return True
         columns = np.abs(residuals)

@@ -21,9 +21,13 @@ _CORNER = 100  # rows and columns, which are not symmetric by chance
 
 
 def about_table(table: GroupedTable, nan_policy: str) -> Remarks:
-    """Refuse a group with an empty column, and tell of the cells, labels and weights."""
+    """Refuse a group with an empty column, and tell of the cells, labels and weights.
+
+    The cells of a table in blocks are left to whoever draws a sample of it.
+    """
     table.map(check_observed)
-    warnings = [*about_suspects(table.chosen.table), *table.chosen.warnings]
+    whole = table.chosen.table
+    warnings = [*(() if whole.is_in_blocks else about_suspects(whole)), *table.chosen.warnings]
     if nan_policy == "omit":
         warnings += about_lost_rows(table.chosen)
     by_group = [

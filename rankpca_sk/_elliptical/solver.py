@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg import Array, any_factor
+from .._progress import report
 from .._rows.chunking import subsample
 from .._rows.rows import Rows
 from .balance import Balance, balance
@@ -113,6 +114,7 @@ def _iterate(
         whitener = np.linalg.inv(factor)
 
     for n_iter in range(1, max_iter + 1):
+        report(f"Tyler's shape, iteration {n_iter}")
         # Both are in whitened coordinates: (active, k, k) and (active, k, 1).
         outer, shift = equations(rows, location, whitener)
         imbalance = k * outer / outer.trace(0, 1, 2)[:, None, None] - identity

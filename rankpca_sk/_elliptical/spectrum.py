@@ -19,6 +19,9 @@ class Spectrum:
 
     values: Array  # (batch, k), descending
     axes: Array  # (batch, p, k), orthonormal columns
+    # A truncated fit knows of its other eigenvalues only their sum, and (Σλ)² / Σλ².
+    remainder: float = 0.0
+    remainder_count: float = 0.0
 
     @property
     def roots(self) -> Array:
@@ -33,7 +36,12 @@ class Spectrum:
     @property
     def shares(self) -> Array:
         """Each axis' share of the total."""
-        return np.asarray(self.values / self.values.sum(-1, keepdims=True))
+        return np.asarray(self.values / (self.values.sum(-1, keepdims=True) + self.remainder))
+
+    def all_values(self) -> Array:
+        """Return the first shape's eigenvalues, with equal ones in the place of a remainder."""
+        n_more = int(np.ceil(self.remainder_count))
+        return np.asarray(np.r_[self.values[0], np.full(n_more, self.remainder / max(n_more, 1))])
 
     def unit_determinant(self) -> Array:
         """Return the shapes (batch, p, p) whose k eigenvalues multiply to 1."""

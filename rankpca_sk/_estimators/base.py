@@ -25,7 +25,9 @@ from .._input.arguments import (
     ScatterName,
     check_fraction,
 )
+from .._input.frames import library_of
 from .._input.groups import GroupedTable, one_sample
+from .._input.large import is_sparse, open_blocks
 from .._input.table import hand_on
 from .._messages import Message, Remarks, warn
 from .._results.diagnostics import diagnose
@@ -187,7 +189,15 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[Fitte
                 f"test() cannot change {unknown[0]!r}. It takes alpha and "
                 f"{', '.join(self._hypothesis_arguments)}; for the rest, set_params and refit."
             )
-        hypothesis = self._hypothesis(model.space, {**model.arguments, **changes})
+        params, space = {**model.arguments, **changes}, model.space
+        if space.truncated and space.k < space.n_eigenvalues:
+            needed = self._n_axes_of_interest(params, replace(space, k=space.n_eigenvalues))
+            if needed >= space.k:
+                raise ValueError(
+                    f"This needs the first {needed} components, and solver='truncated' has found "
+                    f"{space.k - 1}. Give these arguments to the estimator, and fit it again."
+                )
+        hypothesis = self._hypothesis(space, params)
         return hypothesis, model.calibration_for(hypothesis)
 
     def _about(
@@ -258,6 +268,8 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[Fitte
         if is_wald or calibration.uses_refits or hypothesis.space.standardize:
             kind = "Rank-based Wald"
         title = NAMED[hypothesis.space.scatter][0].title
+        if hypothesis.space.truncated:
+            title = calibration.fitted.groups[0].scatter.title
         if calibration.fitted.groups[0].metric.score is None:
             return f"Wald test of {hypothesis.topic} ({title})"
         scores = ", ".join(
@@ -312,6 +324,10 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[Fitte
         array or data frame of shape (n_samples, n_features)
             The same data, or an array if X was neither of these.
         """
+        check_is_fitted(self)
+        if library_of(X) == "dask" or (self.solver_ == "truncated" and is_sparse(X)):
+            open_blocks(self, X, reset=False)  # which checks the columns, and reads no row
+            return X
         return hand_on(X, read_new_rows(self, X), self.get_feature_names_out())  # type: ignore[no-untyped-call]
 
     def inverse_transform(self, X: Any) -> Any:

@@ -18,12 +18,15 @@ from .._calibration.jackknife import Jackknife
 from .._checks.clusters import check_clusters
 from .._checks.fits import FewRowsAdvice, about_fit, warn_unless_converged
 from .._checks.sorting import sorting_key
-from .._checks.table import about_table
+from .._checks.table import about_suspects, about_table
 from .._input.arguments import NAN_POLICIES, OutlierPolicy, check_option
 from .._input.groups import GroupedTable, one_sample
+from .._input.large import needs_blocks, read_in_blocks
+from .._input.table import Table
 from .._linalg import Array, explaining_breakdowns, flip_signs
 from .._messages import Remarks
 from .._outliers.policy import Omitted
+from .._progress import showing_progress
 from .._results.models import FittedModel, FittedPCA
 from .._scatter.column_space import ColumnSpace
 from .._scatter.fit import Check, Fit, FittedTable
@@ -33,7 +36,10 @@ from .._storage.formats import State
 from .._storage.models import restore_model, store_model
 from .._values import Value
 from .screening import Screened, fit_all_rows, fit_without_outliers
-from .table_estimator import TableEstimator, read_new_rows
+from .solvers import fit_truncated, in_memory, is_truncated, refused_by_truncated
+from .table_estimator import TableEstimator, TooManyColumnsError, read_new_rows
+
+_SPARE_AXES = 5  # so that test() can ask about the first few, whichever the fit was for
 
 Model = TypeVar("Model", FittedModel, FittedPCA)
 
@@ -84,6 +90,14 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
     def _n_axes_of_interest(self, params: Params, space: ColumnSpace) -> int:
         """Return how many leading axes the answer rests on."""
 
+    def _refused_by_truncated(self, params: Params, X: Any) -> str:
+        """Name an argument that only the full solver can take, if there is one."""
+        return refused_by_truncated(params)
+
+    def _n_axes_to_find(self, params: Params, space: ColumnSpace) -> int | float:
+        """Return how many axes the truncated solver must find, or what fraction they explain."""
+        return max(self._n_axes_of_interest(params, space), _SPARE_AXES)
+
     # The steps.
 
     def _arguments(self) -> dict[str, Any]:
@@ -91,8 +105,20 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
         names = _argument_names(type(self))
         return {name: getattr(self, name) for name in names if hasattr(self, name)}
 
-    def _fit_model(self, table: GroupedTable) -> tuple[FittedModel, GroupedTable]:
-        """Check the table, fit it, and choose the calibration. It also returns the rows kept."""
+    def _is_truncated(self, X: Any) -> bool:
+        if not hasattr(self, "solver"):
+            return False
+        params = self._arguments()
+        return is_truncated(X, params, self._refused_by_truncated(params, X))
+
+    def _fit_model(
+        self, table: GroupedTable, n_counted: int | None = None
+    ) -> tuple[FittedModel, GroupedTable]:
+        """Check the table, fit it, and choose the calibration.
+
+        It also returns the rows kept, or a sample of them if the table stays in blocks. The
+        truncated solver finds ``n_counted`` axes, if they have been counted already.
+        """
         of_table = about_table(table, self.nan_policy)
         # Later changes to the arguments, or to arrays in them, must not reach this fit.
         params = self._arguments()
@@ -109,24 +135,36 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
         def choose_calibration(space: ColumnSpace) -> Kind:
             return choose(options.kinds, space, clustered, partial(self._check, space, params))
 
+        def count_wanted(space: ColumnSpace) -> int | float:
+            return self._n_axes_to_find(params, space) if n_counted is None else max(n_counted, 1)
+
         def calibrate(fitted: FittedTable, kept: GroupedTable) -> Calibration:
             kind = choose_calibration(fitted.space)
             return kind(fitted, options, kind.deal(fitted, kept))
 
         if params.get("outlier_policy") == "omit":
             _check_takes_gaps(fit_options, options)
-        with explaining_breakdowns():
-            fitted, kept, omitted, of_outliers = self._screen(
-                table, params, fit_options, choose_calibration
-            )
-            calibration = calibrate(fitted, kept)
+        calibration: Calibration
+        omitted: Omitted | None
+        with explaining_breakdowns(), showing_progress(options.verbose):
+            if table.chosen.table.is_in_blocks:
+                calibration, kept = fit_truncated(
+                    table, fit_options, options, choose_calibration, count_wanted
+                )
+                fitted, omitted = calibration.fitted, Omitted(table.chosen.table.values.shape)
+                of_values = Remarks(about_suspects(kept.groups[0]))
+            else:
+                fitted, kept, omitted, of_values = self._screen(
+                    table, params, fit_options, choose_calibration
+                )
+                calibration = calibrate(fitted, kept)
             can_regularize = fit_options.may_regularize and not fit_options.names_another_scatter
             if can_regularize and isinstance(calibration, Jackknife) and calibration.lacks_rows():
                 fitted = regularized(kept, fit_options, choose_calibration)
                 calibration = calibrate(fitted, kept)
         warn_unless_converged(fitted)
         advice = partial(self._few_rows_advice, fitted.space, params, type(calibration))
-        remarks = of_table + of_outliers + about_fit(table, fitted, advice)
+        remarks = of_table + of_values + about_fit(table, fitted, advice)
         n_omitted, sorted_by = table.chosen.n_omitted, tuple(map(sorting_key, kept.groups))
         return FittedModel(
             calibration, params, remarks, n_omitted, clustered, omitted, sorted_by
@@ -178,7 +216,18 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
     def shape_(self) -> Array:
         """The shape matrix. A regularized one is built only when it is read."""
         self._check_square("shape_")
+        if self._model.space.truncated:
+            raise TooManyColumnsError(
+                "shape_ needs all the components, and solver='truncated' finds only the leading "
+                "ones. Use get_covariance() of a RankPCA, or solver='full'."
+            )
         return np.asarray(self._by_group([x.unit_determinant()[0] for x in self._model.spectra]))
+
+    @property
+    def solver_(self) -> str:
+        """The solver that was used: "full" or "truncated"."""
+        check_is_fitted(self)
+        return "truncated" if hasattr(self, "_model") and self._model.space.truncated else "full"
 
     @property
     def outlier_rows_(self) -> Array:
@@ -202,10 +251,15 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
 
     def _efficacy_on(self, X: Any, sample_weight: Any) -> float:
         """Return one sample's efficacy on other rows, under the centre and shape fitted."""
-        table = read_new_rows(self, X)
+        table = self._read_to_score(X)
         if sample_weight is not None:
             (table,) = one_sample(table, None, self.nan_policy, sample_weight).groups
-        return self._model.metrics[0].efficacy(table)
+        return self._model.metrics[0].efficacy(in_memory(table))
+
+    def _read_to_score(self, X: Any) -> Table:
+        if self.solver_ == "truncated" and needs_blocks(X):
+            return read_in_blocks(self, X, self.nan_policy, reset=False)
+        return read_new_rows(self, X)
 
     def _store(self) -> State:
         stored = super()._store()

@@ -3,7 +3,14 @@
 from typing import Any, Literal
 
 from .._hypotheses.common_axis import CommonAxis
-from .._input.arguments import CalibrationName, NanPolicy, OutlierPolicy, RandomState, ScatterName
+from .._input.arguments import (
+    CalibrationName,
+    NanPolicy,
+    OutlierPolicy,
+    RandomState,
+    ScatterName,
+    SolverName,
+)
 from .._linalg import Array
 from .._results.estimates import group_loadings
 from .._results.interval import ConfidenceInterval
@@ -82,6 +89,11 @@ class RankCommonAxisTest(GroupedTest):
         ``"downweight"`` uses every row, and warns if a detached group of rows changes the
         answer. ``"omit-rows"`` leaves out groups of outlying rows. ``"omit"`` also treats
         outlying cells as missing values. Groups that are compared are screened separately.
+    solver : {"auto", "full", "truncated"}, default="auto"
+        ``"full"`` fits all components of a table in memory. ``"truncated"`` finds only the leading
+        ones and their jackknife, in a few passes over a large, sparse, memory-mapped or Dask
+        table. ``"auto"`` takes it where the full solver would refuse the table, or would load
+        over 1 GB from disk or from Dask.
 
     Attributes
     ----------
@@ -101,6 +113,8 @@ class RankCommonAxisTest(GroupedTest):
     scatter_ : {"signed-rank", "pairwise", "covariance"}
         The matrix that was used. The regularized one for high-dimensional data counts as
         signed-rank.
+    solver_ : {"full", "truncated"}
+        The solver that was used.
     outlier_rows_ : ndarray of shape (n_samples,)
         Booleans for the rows of X that ``outlier_policy`` left out, by position.
     outlier_cells_ : ndarray of shape (n_samples, n_features)
@@ -154,11 +168,13 @@ class RankCommonAxisTest(GroupedTest):
         random_state: RandomState = None,
         verbose: int = 0,
         outlier_policy: OutlierPolicy = "downweight",
+        solver: SolverName = "auto",
     ) -> None:
         self.component = component
         self.n_components = n_components
         self.check_order = check_order
         self.combine = combine
+        self.solver = solver
         super().__init__(
             scatter=scatter,
             score_function=score_function,

@@ -3,7 +3,14 @@
 from typing import Any, Literal
 
 from .._hypotheses.common_share import CommonShare
-from .._input.arguments import CalibrationName, NanPolicy, OutlierPolicy, RandomState, ScatterName
+from .._input.arguments import (
+    CalibrationName,
+    NanPolicy,
+    OutlierPolicy,
+    RandomState,
+    ScatterName,
+    SolverName,
+)
 from .._linalg import Array
 from .._results.estimates import group_shares
 from .._results.interval import ConfidenceInterval
@@ -76,6 +83,11 @@ class RankCommonShareTest(GroupedTest):
         ``"downweight"`` uses every row, and warns if a detached group of rows changes the
         answer. ``"omit-rows"`` leaves out groups of outlying rows. ``"omit"`` also treats
         outlying cells as missing values. Groups that are compared are screened separately.
+    solver : {"auto", "full", "truncated"}, default="auto"
+        ``"full"`` fits all components of a table in memory. ``"truncated"`` finds only the leading
+        ones and their jackknife, in a few passes over a large, sparse, memory-mapped or Dask
+        table. ``"auto"`` takes it where the full solver would refuse the table, or would load
+        over 1 GB from disk or from Dask.
 
     Attributes
     ----------
@@ -95,6 +107,8 @@ class RankCommonShareTest(GroupedTest):
     scatter_ : {"signed-rank", "pairwise", "covariance"}
         The matrix that was used. The regularized one for high-dimensional data counts as
         signed-rank.
+    solver_ : {"full", "truncated"}
+        The solver that was used.
     outlier_rows_ : ndarray of shape (n_samples,)
         Booleans for the rows of X that ``outlier_policy`` left out, by position.
     outlier_cells_ : ndarray of shape (n_samples, n_features)
@@ -145,10 +159,12 @@ class RankCommonShareTest(GroupedTest):
         random_state: RandomState = None,
         verbose: int = 0,
         outlier_policy: OutlierPolicy = "downweight",
+        solver: SolverName = "auto",
     ) -> None:
         self.n_components = n_components
         self.bias_correction = bias_correction
         self.combine = combine
+        self.solver = solver
         super().__init__(
             scatter=scatter,
             score_function=score_function,

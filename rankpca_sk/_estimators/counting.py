@@ -1,20 +1,30 @@
 """How many axes a ``RankPCA`` keeps."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._calibration.base import Calibration
 from .._calibration.batches import with_progress
+from .._calibration.by_name import read_options
 from .._calibration.flips import ParallelAnalysis, parallel_analysis
+from .._calibration.folds import Folds
 from .._hypotheses.sphericity import Sphericity, first_spherical
 from .._input.arguments import check_fraction, check_integer, draw_seed
 from .._input.columns import Columns
 from .._input.groups import GroupedTable
+from .._input.large import sample_of
 from .._linalg import Array
-from .._rows.working_rows import describe_span
+from .._rows.chunking import subsample
+from .._rows.working_rows import check_size, describe_span
 from .._scatter.column_space import ColumnSpace
 from .._scatter.fit import Fit
+from .._scatter.options import FitOptions, Params
+from .._scatter.select import select
+
+# Each of the 99 flips goes through the sample's cells, and multiplies them by its smaller side.
+_FLIPPED_VALUES, _FLIPPED_WORK, _LEAST_FLIPPED_ROWS = 2**21, 10**9, 500
 
 
 def check_n_components(asked: Any, space: ColumnSpace) -> None:
@@ -42,7 +52,9 @@ def count_by_size(asked: Any, fit: Fit, columns: Columns) -> int:
         return min(int(np.searchsorted(fit.spectrum.shares[0].cumsum(), asked, "right")) + 1, k)
     if asked > k:
         message = f"n_components={asked} is more than the {k} axes that the data have"
-        if coordinates.is_orthonormal and k < (~coordinates.constant).sum():
+        if fit.finished_refits is not None:
+            message += ", in the precision that they came in"
+        elif coordinates.is_orthonormal and k < (~coordinates.constant).sum():
             message += f", as its {fit.rows.n:,} rows span no more about their centre"
         elif k < len(columns):
             message += f", as {describe_span(coordinates, columns)}"
@@ -74,7 +86,7 @@ def count_by_flips(
     """Run parallel analysis. Rows that may depend on each other flip together."""
     fitted, options = calibration.fitted, calibration.options
     units = dependent_units(table, calibration)
-    found = parallel_analysis(
+    return parallel_analysis(
         table.groups[0],
         fitted,
         units,
@@ -83,5 +95,23 @@ def count_by_flips(
         options.n_jobs,
         options.verbose,
     )
-    k = fitted.space.k
-    return ParallelAnalysis(min(found.n_components, k), found.observed[:k], found.threshold[:k])
+
+
+def count_on_sample(table: GroupedTable, params: Params, alpha: float) -> ParallelAnalysis:
+    """Run parallel analysis on as many rows of a table in blocks as a few seconds allow."""
+    (group,), options = table.groups, read_options(params)
+    check_size(group)
+    p = len(table.columns)
+    size = max(min(_FLIPPED_VALUES // p, _FLIPPED_WORK // p**2), _LEAST_FLIPPED_ROWS)
+    rows = np.arange(group.n_used)[subsample(group.n_used, size)]
+    units = None if table.clusters is None else table.clusters[0][rows]
+    if options.kinds[0].is_for_series:
+        units = Folds.of_series([group.n_used], False).of_rows[0][rows]
+    sample = sample_of(group, rows)
+    # The flips take only the columns' scales from this fit.
+    fit_options = replace(FitOptions.read_for_ranks(params), scatter="covariance")
+    fitted = replace(
+        select(replace(table, groups=[sample], clusters=None), fit_options), is_symmetric=False
+    )
+    seed = draw_seed(params["random_state"])
+    return parallel_analysis(sample, fitted, units, alpha, seed, options.n_jobs, options.verbose)

@@ -10,6 +10,7 @@ from .._input.arguments import (
     OutlierPolicy,
     RandomState,
     ScatterName,
+    SolverName,
 )
 from .._results.estimates import share_interval
 from .._results.interval import ConfidenceInterval
@@ -88,6 +89,11 @@ class RankEigenvalueTest(BaseTest):
         ``"downweight"`` uses every row, and warns if a detached group of rows changes the
         answer. ``"omit-rows"`` leaves out groups of outlying rows. ``"omit"`` also treats
         outlying cells as missing values. Groups that are compared are screened separately.
+    solver : {"auto", "full", "truncated"}, default="auto"
+        ``"full"`` fits all components of a table in memory. ``"truncated"`` finds only the leading
+        ones and their jackknife, in a few passes over a large, sparse, memory-mapped or Dask
+        table. ``"auto"`` takes it where the full solver would refuse the table, or would load
+        over 1 GB from disk or from Dask.
 
     Attributes
     ----------
@@ -105,6 +111,8 @@ class RankEigenvalueTest(BaseTest):
     scatter_ : {"signed-rank", "pairwise", "covariance"}
         The matrix that was used. The regularized one for high-dimensional data counts as
         signed-rank.
+    solver_ : {"full", "truncated"}
+        The solver that was used.
     outlier_rows_ : ndarray of shape (n_samples,)
         Booleans for the rows of X that ``outlier_policy`` left out, by position.
     outlier_cells_ : ndarray of shape (n_samples, n_features)
@@ -165,12 +173,14 @@ class RankEigenvalueTest(BaseTest):
         random_state: RandomState = None,
         verbose: int = 0,
         outlier_policy: OutlierPolicy = "downweight",
+        solver: SolverName = "auto",
     ) -> None:
         self.n_components = n_components
         self.proportion = proportion
         self.alternative = alternative
         self.constraint = constraint
         self.bias_correction = bias_correction
+        self.solver = solver
         super().__init__(
             scatter=scatter,
             score_function=score_function,

@@ -25,7 +25,7 @@ from .._results.result import PCATestResult
 from .._rows.working_rows import check_size
 from .._storage.formats import State
 from .base import BaseTest
-from .table_estimator import read_new_rows
+from .solvers import in_memory
 
 _Test = TypeVar("_Test", bound="GroupedTest")
 
@@ -185,7 +185,7 @@ class GroupedTest(BaseTest):
         float
             The information per row: 1 for the best test on normal data.
         """
-        table = split_groups(read_new_rows(self, X), y, None, self.nan_policy, sample_weight)
+        table = split_groups(self._read_to_score(X), y, None, self.nan_policy, sample_weight)
         model = self._fitted_model()
         warn(*table.chosen.warnings)
         assert table.labels is not None
@@ -194,7 +194,7 @@ class GroupedTest(BaseTest):
         def efficacy(group: Table, label: Any) -> float:
             if label not in metrics:
                 raise ValueError("fit did not see this label.")
-            return metrics[label].efficacy(group)
+            return metrics[label].efficacy(in_memory(group))
 
         efficacies = table.map(efficacy, comparable(table.labels))
         return float(np.average(efficacies, weights=[len(group.rows) for group in table.groups]))

@@ -4,9 +4,11 @@ from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from .._calibration.base import CalibrationOptions
 from .._calibration.by_name import FOR_INTERVALS, Kind, read_options
+from .._calibration.flips import ParallelAnalysis
 from .._calibration.jackknife import Jackknife
 from .._checks.assumptions import about_assumptions
 from .._checks.fits import FewRowsAdvice
@@ -17,6 +19,7 @@ from .._input.arguments import (
     OutlierPolicy,
     RandomState,
     ScatterName,
+    SolverName,
     check_flag,
     check_fraction,
 )
@@ -36,9 +39,12 @@ from .counting import (
     count_by_flips,
     count_by_size,
     count_by_test,
+    count_on_sample,
     dependent_units,
 )
 from .pca_transformer import PCATransformer
+
+_ALL_AXES = 100  # columns, up to which the truncated solver finds every axis at little cost
 
 
 class RankPCA(PCATransformer):
@@ -102,6 +108,11 @@ class RankPCA(PCATransformer):
         ``"downweight"`` uses every row, and warns if a detached group of rows changes the
         answer. ``"omit-rows"`` leaves out groups of outlying rows. ``"omit"`` also treats
         outlying cells as missing values. Groups that are compared are screened separately.
+    solver : {"auto", "full", "truncated"}, default="auto"
+        ``"full"`` fits all components of a table in memory. ``"truncated"`` finds only the leading
+        ones and their jackknife, in a few passes over a large, sparse, memory-mapped or Dask
+        table. ``"auto"`` takes it where the full solver would refuse the table, or would load
+        over 1 GB from disk or from Dask.
 
     Attributes
     ----------
@@ -136,6 +147,8 @@ class RankPCA(PCATransformer):
     scatter_ : {"signed-rank", "pairwise", "covariance"}
         The matrix that was used. The regularized one for high-dimensional data counts as
         signed-rank.
+    solver_ : {"full", "truncated"}
+        The solver that was used.
     outlier_rows_ : ndarray of shape (n_samples,)
         Booleans for the rows of X that ``outlier_policy`` left out, by position.
     outlier_cells_ : ndarray of shape (n_samples, n_features)
@@ -199,6 +212,7 @@ class RankPCA(PCATransformer):
         random_state: RandomState = None,
         verbose: int = 0,
         outlier_policy: OutlierPolicy = "downweight",
+        solver: SolverName = "auto",
     ) -> None:
         self.n_components = n_components
         self.whiten = whiten
@@ -214,6 +228,7 @@ class RankPCA(PCATransformer):
         self.random_state = random_state
         self.verbose = verbose
         self.outlier_policy = outlier_policy
+        self.solver = solver
 
     def fit(
         self, X: Any, y: Any = None, clusters: Any = None, sample_weight: Any = None
@@ -241,13 +256,30 @@ class RankPCA(PCATransformer):
         table = one_sample(self._start_fit(X), clusters, self.nan_policy, sample_weight)
         check_flag("whiten", self.whiten)
         alpha = check_fraction("alpha", self.alpha)
-        model, table = self._fit_model(table)
+        counted = None
+        if self.n_components == "parallel" and table.chosen.table.is_in_blocks:
+            counted = count_on_sample(table, self._arguments(), alpha)
+        model, table = self._fit_model(table, counted.n_components if counted else None)
         (fit,), calibration = model.fitted.groups, model.calibration
-        n_kept, parallel = self._count(table, model, alpha)
-        estimate, units = fit.estimate(), dependent_units(table, calibration)
-        projection = Projection.keeping(estimate, n_kept, table.groups[0], units)
+        n_kept, parallel = self._count(table, model, alpha, counted)
+        estimate, refits = fit.estimate(), fit.finished_refits
+        if refits is None:
+            units = dependent_units(table, calibration)
+            projection = Projection.keeping(estimate, n_kept, table.groups[0], units)
+        else:
+            assert calibration.folds is not None
+            folds = calibration.folds.of_rows[0]
+            projection = Projection.from_refits(estimate, n_kept, table.groups[0], refits, folds)
         remarks, interval_remarks = self._sort_remarks(model)
-        if isinstance(self.n_components, float | np.floating):
+        if counted:
+            note = (
+                "Parallel analysis ran on a sample of the rows, so it can find too few components."
+            )
+            remarks += Remarks(notes=(note,))
+        if (
+            isinstance(self.n_components, float | np.floating)
+            and model.space.scatter != "covariance"
+        ):
             remarks += about_variance_kept(projection, table.groups[0], self.n_components)
         pca = FittedPCA(
             estimate=estimate,
@@ -263,7 +295,7 @@ class RankPCA(PCATransformer):
 
         self._publish(pca, [fit], n_kept)
         self.n_components_ = n_kept
-        self.n_samples_ = fit.rows.n
+        self.n_samples_ = fit.n_rows
         self.mean_ = self.location_
         self.scale_ = projection.scale
         self.noise_variance_ = projection.noise_variance
@@ -294,15 +326,30 @@ class RankPCA(PCATransformer):
         asked = params["n_components"]  # until it is counted, the first few stand for all
         return int(asked) if isinstance(asked, int | np.integer) else 3
 
+    def _refused_by_truncated(self, params: Params, X: Any) -> str:
+        asked, shape = params["n_components"], tuple(getattr(X, "shape", ()))
+        if isinstance(asked, str) and asked == "test":
+            return "n_components='test'"
+        if asked is None and len(shape) == 2 and not shape[1] <= _ALL_AXES:
+            return f"n_components=None with over {_ALL_AXES} columns (give a number or a fraction)"
+        return super()._refused_by_truncated(params, X)
+
+    def _n_axes_to_find(self, params: Params, space: ColumnSpace) -> int | float:
+        asked = params["n_components"]
+        if isinstance(asked, float | np.floating):
+            return float(asked)
+        return space.k if asked is None else min(int(asked), space.k)
+
     def _count(
-        self, table: GroupedTable, model: FittedModel, alpha: float
+        self, table: GroupedTable, model: FittedModel, alpha: float, found: ParallelAnalysis | None
     ) -> tuple[int, tuple[Array, Array] | None]:
         """Return how many axes to keep, and what parallel analysis saw if it was run."""
         if self.n_components == "test":
             return count_by_test(model.calibration, alpha), None
         if self.n_components == "parallel":
-            found = count_by_flips(table, model.calibration, alpha, self.random_state)
-            return found.n_components, (found.observed, found.threshold)
+            found = found or count_by_flips(table, model.calibration, alpha, self.random_state)
+            k = model.space.k
+            return min(found.n_components, k), (found.observed[:k], found.threshold[:k])
         return count_by_size(self.n_components, model.fitted.groups[0], table.columns), None
 
     def _sort_remarks(self, model: FittedModel) -> tuple[Remarks, Remarks]:
@@ -363,6 +410,31 @@ class RankPCA(PCATransformer):
             ``low`` and ``high``, of shape (n_components, n_features).
         """
         return self._fitted_model().loading_intervals(confidence_level, range(self.n_components_))
+
+    def remove_data(self) -> "RankPCA":
+        """Drop the rows that the jackknife keeps, so that a stored fit is small and holds none.
+
+        Standard errors stay if they were computed, as by :meth:`summary`. Otherwise they can no
+        longer be had. Scores, distances and cutoffs are unaffected.
+
+        Returns
+        -------
+        self
+            This estimator.
+
+        Examples
+        --------
+        >>> from rankpca_sk import RankPCA
+        >>> from rankpca_sk.datasets import make_elliptical
+        >>> X = make_elliptical(300, [9, 4, 1, 1], random_state=0)
+        >>> pca = RankPCA(2, scatter="covariance").fit(X)
+        >>> before = pca.summary()
+        >>> pca.remove_data().summary() == before
+        True
+        """
+        check_is_fitted(self)
+        self._model = self._model.without_rows()
+        return self
 
     def summary(self, confidence_level: float = 0.95) -> str:
         """Return the first components' explained variance, margin of error and loadings.

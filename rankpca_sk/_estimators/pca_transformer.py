@@ -1,13 +1,17 @@
 """What a fitted ``RankPCA`` does with rows: their scores, distances and likelihood."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, cast
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._input.arguments import check_flag, check_fraction, check_option
+from .._input.blocks import is_single
+from .._input.columns import Columns
+from .._input.frames import row_index
 from .._input.table import Table, read_scores
 from .._linalg import Array
 from .._messages import Message, warn
@@ -17,7 +21,7 @@ from .._results.distances import RowDistances
 from .._results.models import FittedPCA
 from .._wording import count
 from .calibrated import CalibratedEstimator
-from .table_estimator import read_new_rows
+from .table_estimator import measure_new_rows, read_new_rows
 
 _NO_CUTOFF = Message(
     "unreliable-cutoff",
@@ -72,18 +76,22 @@ class PCATransformer(
         ndarray of shape (n_samples, n_components)
             The scores. Under ``nan_policy="keep"``, a row with missing values gets those
             expected from its observed cells, if it has two or more. Otherwise, and under
-            ``"omit"``, it stays in its place as NaN.
+            ``"omit"``, it stays in its place as NaN. A Dask collection gives a Dask array.
         """
-        table, projection = read_new_rows(self, X), self._projection()
-        scores = projection.scores(table)
+        check_is_fitted(self)
+        projection = self._projection()
+        factors = 1 / projection.deviations if self.whiten else np.ones(self.n_components_)
         if check_flag("unshrink", unshrink):
             if projection.shrinkage is None:
                 raise ValueError(
                     "unshrink=True needs a cross-validation that this fit lacks. It has under 4 "
                     "independent rows, or was stored by an earlier release. Fit it again."
                 )
-            scores *= projection.shrinkage
-        return scores / projection.deviations if self.whiten else scores
+            factors = factors * projection.shrinkage
+        scores = partial(
+            _scaled_scores, projection, factors, self.solver_ == "truncated" and is_single(X)
+        )
+        return cast(Array, measure_new_rows(self, X, scores, lazily=True))
 
     def inverse_transform(self, X: Any) -> Array:
         """Return the rows that have these scores, in the original units.
@@ -139,15 +147,16 @@ class PCATransformer(
         RowDistances
             ``score`` and ``orthogonal``, with ``score_cutoff`` and ``orthogonal_cutoff``.
         """
-        table, projection = read_new_rows(self, X), self._projection()
+        check_is_fitted(self)
+        projection = self._projection()
         check_option("cutoff_method", cutoff_method, ("auto", "leverage"))
         cutoffs = projection.cutoffs(
             check_fraction("quantile", quantile), by_leverage=cutoff_method == "leverage"
         )
-        score, orthogonal = projection.distances(table)
+        score, orthogonal, moved = measure_new_rows(self, X, partial(_distances, projection)).T
         if projection.too_few_units:
             warn(_NO_CUTOFF)
-        warn(*_about_constants(projection, table))
+        warn(*_about_constants(moved, self._model.space.columns))
         # Such a group has pulled the components and the cutoffs, so it hides itself and others.
         warn(
             *(
@@ -156,7 +165,7 @@ class PCATransformer(
                 if message.code == "detached-group"
             )
         )
-        return RowDistances(score, orthogonal, *cutoffs, index=table.index)
+        return RowDistances(score, orthogonal, *cutoffs, index=row_index(X))
 
     def contributions(
         self, X: Any, *, kind: Literal["orthogonal", "score"] = "orthogonal"
@@ -240,10 +249,12 @@ class PCATransformer(
         -------
         ndarray of shape (n_samples,)
             If the axes kept hold all the variation but do not span all columns, the
-            distribution has no density, and every value is minus infinity.
+            distribution has no density, and every value is minus infinity. A Dask collection
+            gives a Dask array.
         """
-        table = read_new_rows(self, X)
-        return self._projection().log_likelihoods(table)
+        check_is_fitted(self)
+        likelihoods = self._projection().log_likelihoods
+        return cast(Array, measure_new_rows(self, X, likelihoods, lazily=True))
 
     def get_covariance(self) -> Array:
         """Return the scatter matrix that the axes kept and ``noise_variance_`` make up.
@@ -269,19 +280,25 @@ class PCATransformer(
         return self._projection().matrix(1 / self.explained_variance_, noise, -1)
 
 
-def _about_constants(projection: Projection, table: Table) -> list[Message]:
+def _scaled_scores(projection: Projection, factors: Array, single: bool, table: Table) -> Array:
+    return np.asarray(projection.scores(table) * factors, np.float32 if single else float)
+
+
+def _distances(projection: Projection, table: Table) -> Array:
+    """Return (n, 3): both distances, and a constant column that the row has changed, or -1."""
+    return np.column_stack([*projection.distances(table), projection.first_moved(table)])
+
+
+def _about_constants(first_moved: Array, columns: Columns) -> list[Message]:
     """Tell why some rows are infinitely far off."""
-    if (
-        projection.constant_columns is None
-        or not (moved := projection.moved_constants(table)).any()
-    ):
+    moved = first_moved[first_moved >= 0].astype(int)
+    if not len(moved):
         return []
-    listed = table.columns.brief().listed(np.flatnonzero(moved.any(0)), 4)
     return [
         Message(
             "constant-column-changed",
-            f"Nothing varied in {listed} during fit, so a change there makes the standardized "
-            f"orthogonal distance infinite, in {count(int(moved.any(1).sum()), 'row')}. If such "
-            "changes are ordinary, drop those columns.",
+            f"Nothing varied in {columns.brief().listed(np.unique(moved), 4)} during fit, so a "
+            "change there makes the standardized orthogonal distance infinite, in "
+            f"{count(len(moved), 'row')}. If such changes are ordinary, drop those columns.",
         )
     ]

@@ -12,8 +12,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._calibration.jackknife import Jackknife
 from .._checks.assumptions import about_assumptions
+from .._elliptical.quiet import quietly
 from .._input.arguments import NAN_POLICIES, check_flag
+from .._input.frames import library_of
 from .._input.groups import GroupedTable, one_sample
+from .._input.large import open_blocks
 from .._linalg import Array
 from .._messages import Remarks, warn
 from .._results.interval import ConfidenceInterval
@@ -25,7 +28,7 @@ from .._storage.formats import State
 from .._storage.models import restore_model, store_model
 from .._storage.rotations import restore_rotation, store_rotation
 from .pca import RankPCA
-from .table_estimator import TableEstimator, read_new_rows, unfrozen
+from .table_estimator import TableEstimator, unfrozen
 
 
 class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimator):
@@ -160,7 +163,7 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         table = self._start_fit(X)
         rotation, pca = self._read_rotation(), self._own_pca()
         if is_frozen := isinstance(self.estimator, FrozenEstimator):
-            read_new_rows(pca, X)  # which checks the columns
+            open_blocks(pca, X, reset=False)  # which checks the columns
         else:
             pca.fit(X, clusters=clusters, sample_weight=sample_weight)
         if rotation.name is not None and pca.n_components_ > MAX_ROTATED:
@@ -171,7 +174,13 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         grouped = one_sample(table, clusters, pca.nan_policy, sample_weight)
         unrotated = _with_jackknife(pca, grouped, is_frozen)
         is_added = unrotated.jackknife is not pca._model.jackknife
-        if is_added and not is_frozen and unrotated.jackknife and unrotated.jackknife.lacks_rows():
+        jackknife = unrotated.jackknife
+        if (
+            is_added
+            and not is_frozen
+            and isinstance(jackknife, Jackknife)
+            and jackknife.lacks_rows()
+        ):
             # A PCA that expects a jackknife takes a shape that its folds can support.
             pca.set_params(calibration="jackknife")  # type: ignore[no-untyped-call]
             unrotated = _with_jackknife(pca.fit(X, None, clusters, sample_weight), grouped, False)
@@ -206,6 +215,13 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         pca: RankPCA = (deepcopy if isinstance(self.estimator, FrozenEstimator) else clone)(given)
         return pca
 
+    def _is_truncated(self, X: Any) -> bool:
+        pca = self._own_pca()
+        if isinstance(self.estimator, FrozenEstimator):
+            return pca.solver_ == "truncated"
+        with quietly():  # the PCA itself will say that a fit is going to be long
+            return pca._is_truncated(X)
+
     def _can_keep(self) -> bool:
         pca = unfrozen(self.estimator)
         return not isinstance(pca, RankPCA) or pca._can_keep()
@@ -238,12 +254,14 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
             matrix estimates ``factor_correlation_``.
         """
         model, pca = self._fitted_model(), self.estimator_
-        scores = np.asarray(pca.transform(X))
+        scores = pca.transform(X)
+        if library_of(scores) != "dask":
+            scores = np.asarray(scores)
         if not pca.whiten:
             scores = scores / model.pca.projection.deviations
         # The weights come from the attributes as they now stand, since users flip a component.
         roots = np.linalg.norm(model.unrotated, axis=0)
-        return np.asarray(scores @ np.linalg.inv(self.loadings_ @ pca.components_.T / roots))
+        return scores @ np.linalg.inv(self.loadings_ @ pca.components_.T / roots)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the score of ``estimator_``, by which a search can choose ``score_function``.

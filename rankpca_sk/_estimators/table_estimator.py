@@ -1,15 +1,17 @@
 """The base of every estimator here: it reads tables, and stores itself."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
+import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._input.arguments import check_option
+from .._input.large import needs_blocks, on_new_rows, open_blocks, read_in_blocks
 from .._input.table import Table, read_table
 from .._linalg import Array
 from .._storage.formats import FORMAT, State, current
@@ -69,9 +71,17 @@ class TableEstimator(BaseEstimator):
         """Forget the last fit, so that a failed one cannot leave its results behind."""
         for name in self._forgotten:
             vars(self).pop(name, None)
-        table = self._read(X, reset=True)
+        if self._is_truncated(X):
+            check_option("nan_policy", self.nan_policy, self._nan_policies)
+            table = read_in_blocks(self, X, self.nan_policy)
+        else:
+            table = self._read(X, reset=True)
         self._column_labels = table.columns.labels
         return table
+
+    def _is_truncated(self, X: Any) -> bool:
+        """Tell whether X goes to the truncated solver, and so stays where it is."""
+        return False
 
     def _read(self, X: Any, reset: bool) -> Table:
         check_option("nan_policy", self.nan_policy, self._nan_policies)
@@ -116,6 +126,23 @@ def read_new_rows(estimator: TableEstimator, X: Any) -> Table:
     estimator = unfrozen(estimator)
     check_is_fitted(estimator)
     return estimator._read(X, reset=False)
+
+
+def measure_new_rows(
+    estimator: TableEstimator, X: Any, function: Callable[[Table], Array], lazily: bool = False
+) -> Any:
+    """Return what a function gives for each row of X. A large table is never copied whole.
+
+    For a Dask collection it is a Dask array, if ``lazily`` asks for that.
+    """
+    if not needs_blocks(X):
+        return function(read_new_rows(estimator, X))
+    check_is_fitted(estimator := unfrozen(estimator))
+    blocks = open_blocks(estimator, X, reset=False)
+    on_chunk = partial(on_new_rows, function, blocks.columns, estimator.nan_policy)
+    if lazily and blocks.is_lazy:
+        return blocks.lazily(on_chunk, like=on_chunk(np.empty((0, len(blocks.columns)))))
+    return np.concatenate(blocks.each_chunk(on_chunk))
 
 
 def unfrozen(estimator: T) -> T:

@@ -193,7 +193,7 @@ class Axis(Directions, Hypothesis):
             f"to count as known beside these {fit.n_with_sign:,}, so this test rejects too often. "
             "To compare two samples, use RankCommonAxisTest."
         )
-        if self.n_reference == fit.rows.n:
+        if self.n_reference == fit.n_rows:
             message = f"If the PCA was fitted on these very rows, the test is circular. {message}"
         yield Message("estimated-direction", message)
 

@@ -32,11 +32,13 @@ def whitened_residual(refits: Refits, null_shape: Constrained, r: int) -> Array:
 def plain_residual(refits: Refits, directions: Array) -> Array:
     """Return Vb (b'Vb)⁻¹ - b as (1 + G, p r), for directions that may leave the span."""
     coordinates = refits.coordinates(directions)
-    images = refits.values[..., None] * coordinates
+    levels = refits.rest_levels[..., None]
+    images = (refits.values[..., None] - levels) * coordinates
     # A direction that is orthogonal to every row has no variance at all.
-    variances = transpose(coordinates) @ images + 1e-30 * np.eye(directions.shape[1])
-    residual = refits.vectors(images @ np.linalg.inv(variances))
-    residual -= directions
+    variances = transpose(coordinates) @ images + (levels + 1e-30) * np.eye(directions.shape[1])
+    inverses = np.linalg.inv(variances)
+    residual = refits.vectors(images @ inverses)
+    residual -= directions @ (np.eye(directions.shape[1]) - levels * inverses)
     return residual.reshape(len(residual), -1)
 
 
@@ -62,17 +64,21 @@ def debiased_order(refits: Refits, directions: Array, component: int) -> Order:
     """
     k, roots = refits.k, np.sqrt(refits.values)
     # With V = FF' and g = F'b, the complement's eigenvalues are those of F'F - gg'.
-    g = roots[..., None] * refits.coordinates(directions)
-    inside = np.maximum(np.linalg.eigvalsh(transpose(g) @ g), 1e-30)
+    coordinates = refits.coordinates(directions)
+    g = roots[..., None] * coordinates
+    beyond = np.eye(directions.shape[1]) - transpose(coordinates) @ coordinates
+    inside = np.linalg.eigvalsh(transpose(g) @ g + refits.rest_levels[..., None] * beyond).clip(
+        1e-30
+    )
     outside = np.concatenate(
         [
             np.linalg.eigvalsh(refits.values[b, :, None] * np.eye(k) - g[b] @ transpose(g[b]))
             for b in refits.batches()
         ]
     )
-    outside = np.maximum(outside[:, ::-1], 1e-30)
+    outside = np.maximum(outside[:, ::-1], refits.rest_levels + 1e-30)
     q = min(component + 1, k - 1)
-    outside[:, :q] = debiased(outside, relative_variances(refits, q))
+    outside[:, :q] = debiased(*refits.with_rest(outside), relative_variances(refits, q))
 
     excesses = [np.log(outside[:, component] / inside[:, 0])]  # of the axis that belongs below
     if component > 0:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._elliptical.spectrum import Spectrum
 from .._linalg import Array, align
 from .._scatter.refits import Refits
 from .axis_residuals import constrained_full_fit, whitened_residual
@@ -69,5 +70,7 @@ def size_weights(groups: Sequence[Refits]) -> Array:
 
 def _axis_variances(refits: Refits, places: slice) -> Array:
     """Return how much each of these axes (r,) moves out of their span, for one ideal row."""
-    separation = np.delete(refits.full().separation(places)[0], places, axis=0)
-    return np.asarray((np.maximum(separation, _LEAST_SEPARATION) ** -2.0).sum(0))
+    values, counts = refits.with_rest(refits.values)
+    separation = Spectrum(values[:1], np.empty(0)).separation(places)[0]
+    variances = counts[:, None] * np.maximum(separation, _LEAST_SEPARATION) ** -2.0
+    return np.asarray(np.delete(variances, places, axis=0).sum(0))

@@ -48,10 +48,12 @@ def logit_slope(values: Array, q: int) -> Array:
     return np.asarray(1 / (values.sum(-1) * expit(odds) * expit(-odds)))
 
 
-def repulsion(values: Array, q: int, variances: Array) -> Array:
+def repulsion(values: Array, q: int, variances: Array, counts: Array | float = 1.0) -> Array:
     """Return the bias (batch, q) of each leading eigenvalue, given var V_jh (batch, q, k - q)."""
     gaps = values[:, :q, None] - values[:, None, q:]
-    return np.asarray((variances / np.maximum(gaps, 2 * np.sqrt(variances) + 1e-300)).sum(-1))
+    return np.asarray(
+        (counts * variances / np.maximum(gaps, 2 * np.sqrt(variances) + 1e-300)).sum(-1)
+    )
 
 
 def products(values: Array, q: int) -> Array:
@@ -94,24 +96,28 @@ def completed(spectrum: Spectrum) -> Spectrum:
 
 def relative_variances(refits: Refits, q: int) -> Array:
     """Return v_j = Σ_h var V_jh / (λ_j Σ_h λ_h) for j ≤ q < h, by the jackknife."""
-    values, variances = refits.values[0], refits.entry_variances[:q, q:].sum(-1)
-    return np.asarray(variances / (values[:q] * values[q:].sum()))
+    (values, *_), counts = refits.with_rest(refits.values)
+    variances = refits.entry_variances[:q, q:].sum(-1)
+    return np.asarray(variances / (values[:q] * (counts * values)[q:].sum()))
 
 
-def debiased(values: Array, v: Array) -> Array:
-    """Return the leading eigenvalues (batch, q) less their bias, given v_j (q,)."""
+def debiased(values: Array, counts: Array, v: Array) -> Array:
+    """Return the leading eigenvalues (batch, q) less their bias, given v_j (q,).
+
+    Each of the eigenvalues stands for as many as ``counts`` says.
+    """
     # Dividing, where first-order theory would subtract, keeps them positive on wide
     # tables, whose bias is as large as the eigenvalue.
     q = len(v)
-    bias = repulsion(values, q, v[:, None] * products(values, q))
+    bias = repulsion(values, q, v[:, None] * products(values, q), counts[q:])
     return np.asarray(values[:, :q] / (1 + bias / values[:, :q]))
 
 
 def refitted_log_odds(refits: Refits, q: int, bias_correction: bool = True) -> Array:
     """Return the logit (1 + G,) in the full fit and each refit, less its bias if asked."""
-    values = refits.values
+    values, counts = refits.with_rest(refits.values)
     if not bias_correction:
-        return log_odds(values, q)
-    leading = debiased(values, relative_variances(refits, q))
-    rest = values[:, q:].sum(-1) + (values[:, :q] - leading).sum(-1)
+        return log_odds(counts * values, q)
+    leading = debiased(values, counts, relative_variances(refits, q))
+    rest = (counts * values)[:, q:].sum(-1) + (values[:, :q] - leading).sum(-1)
     return np.asarray(np.log(leading.sum(-1)) - np.log(rest))

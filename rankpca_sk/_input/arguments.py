@@ -23,6 +23,8 @@ Alternative: TypeAlias = Literal["greater", "less", "two-sided"]
 NAN_POLICIES: tuple[NanPolicy, ...] = ("raise", "omit", "keep")
 
 # The smaller of rows and columns. The work per iteration grows with the cube of this.
+SolverName = Literal["auto", "full", "truncated"]
+
 MAX_DIMENSION = 2000
 MAX_COLUMNS = 1_000_000
 MAX_SPARSE_CELLS = 100_000_000  # 0.8 GB once dense

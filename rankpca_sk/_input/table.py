@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_array, validate_data
 from .._linalg import Array
 from .._wording import count
 from .arguments import MAX_COLUMNS, MAX_DIMENSION
+from .blocks import Blocks
 from .cells import check_split, convert
 from .columns import Columns
 from .frames import column_labels, computed, library_of, numbers_at_once, row_index
@@ -27,7 +28,7 @@ _CONTAINERS = {"AnnData": ".X, or a layer", "MuData": "[modality].X", "Bunch": "
 class Table:
     """Numbers from a user's table. ``values`` may be theirs: never write to it."""
 
-    values: Array  # (n, p), of any real dtype
+    values: Array  # (n, p), of any real dtype; for the truncated solver they are ``Blocks``
     eps: Array  # (p,), the relative precision in which each column came
     columns: Columns
     used: Array | None  # (n,) booleans that mark the rows used, unless all are
@@ -41,6 +42,11 @@ class Table:
     def rows(self) -> Array:
         """The rows that are used. Under ``nan_policy="keep"`` they may hold NaN."""
         return self.values if self.used is None else self.values[self.used]
+
+    @property
+    def is_in_blocks(self) -> bool:
+        """Whether the values stay where they are, so that only passes and samples can read them."""
+        return isinstance(self.values, Blocks)
 
     @property
     def n_omitted(self) -> int:
@@ -87,7 +93,7 @@ def read_table(
     can_keep: bool = True,
 ) -> Table:
     """Read X, and set or check the estimator's number and names of columns."""
-    _check_is_table(X)
+    check_is_table(X)
     library = library_of(X)
     X = computed(X)
     if is_scipy_sparse(X):
@@ -95,9 +101,25 @@ def read_table(
     X = made_dense(X)
     labels = column_labels(X)
     if labels is None or library == "numpy":
-        X = _as_array(X)
+        X = as_array(X)
     _check_size(X.shape, fitting=reset)
     columns = Columns(range(X.shape[1]) if labels is None else labels)
+    check_columns(estimator, X, columns, library, reset)
+    categorical: tuple[int, ...] = ()
+    if numbers := numbers_at_once(X):
+        values, eps = numbers
+    else:
+        values, eps, categorical = convert(X, columns, library)
+    table = Table(values, eps, columns, None, row_index(X), categorical, can_keep=can_keep)
+    if is_finite(values):
+        return table
+    return with_missing_values(table, nan_policy, fitting=reset)
+
+
+def check_columns(
+    estimator: BaseEstimator, X: Any, columns: Columns, library: str, reset: bool
+) -> None:
+    """Set the estimator's number and names of columns, or check X against them."""
     check_split(columns, library)
     # scikit-learn refuses names that repeat or are partly text. Our own check takes those.
     nameless = library in ("pyarrow", "dask") and not _are_plain_names(columns.labels)
@@ -105,15 +127,6 @@ def read_table(
     validate_data(estimator, shown, reset=reset, skip_check_array=True)
     if not reset and (seen := labels_seen(estimator)) is not None:
         check_as_in_fit(seen, columns)
-    categorical: tuple[int, ...] = ()
-    if numbers := numbers_at_once(X):
-        values, eps = numbers
-    else:
-        values, eps, categorical = convert(X, columns, library)
-    table = Table(values, eps, columns, None, row_index(X), categorical, can_keep=can_keep)
-    if _is_finite(values):
-        return table
-    return _with_missing_values(table, nan_policy, fitting=reset)
 
 
 def read_scores(X: Any, names: Array, nan_policy: str) -> Array:
@@ -143,7 +156,7 @@ def hand_on(X: Any, table: Table, names_out: Array) -> Any:
     return X.copy(deep=False) if hasattr(X, "iloc") else X.clone()
 
 
-def _check_is_table(X: Any) -> None:
+def check_is_table(X: Any) -> None:
     """Name the table within a container, which numpy would try to read row by row."""
     kinds = {kind.__name__ for kind in type(X).__mro__}
     for kind, table in _CONTAINERS.items():
@@ -155,7 +168,8 @@ def _are_plain_names(labels: Sequence[Any]) -> bool:
     return len({label for label in labels if isinstance(label, str)}) == len(labels)
 
 
-def _as_array(X: Any) -> Array:
+def as_array(X: Any) -> Array:
+    """Return anything that is no frame as an array."""
     if isinstance(X, list | tuple) and X and row_index(X[0]) is not None:
         _check_same_labels(X)
     try:
@@ -193,7 +207,8 @@ def _check_same_labels(rows: Any) -> None:
             )
 
 
-def _check_size(shape: tuple[int, ...], fitting: bool) -> None:
+def check_shape(shape: tuple[int, ...]) -> None:
+    """Refuse a table that is not 2-dimensional, is empty, or has too many columns."""
     if len(shape) != 2:
         raise ValueError(
             f"X must be 2-dimensional; got shape {shape}. Reshape your data to one row "
@@ -209,21 +224,27 @@ def _check_size(shape: tuple[int, ...], fitting: bool) -> None:
             f"X has {shape[1]:,} columns, and the limit is {MAX_COLUMNS:,}. Select fewer "
             "columns, or transpose X if its rows are the variables."
         )
+
+
+def _check_size(shape: tuple[int, ...], fitting: bool) -> None:
+    check_shape(shape)
     if fitting and min(shape) > MAX_DIMENSION:
         raise ValueError(
             f"X has {shape[0]:,} rows and {shape[1]:,} columns, and the limit is "
-            f"{MAX_DIMENSION:,} for the smaller of the two. Select fewer columns or rows."
+            f"{MAX_DIMENSION:,} for the smaller of the two. Select fewer columns or rows, or use "
+            "RankPCA or a rank test with solver='truncated'."
         )
 
 
-def _is_finite(values: Array) -> bool:
+def is_finite(values: Array) -> bool:
+    """Tell whether there is no NaN and no infinity."""
     if values.dtype.kind != "f":
         return True
     with np.errstate(over="ignore", invalid="ignore"):  # one pass clears nearly every table
-        return bool(np.isfinite(values.sum()) or np.isfinite(values).all())
+        return bool(np.isfinite(values.sum()) or np.isfinite([values.min(), values.max()]).all())
 
 
-def _with_missing_values(table: Table, nan_policy: str, fitting: bool) -> Table:
+def with_missing_values(table: Table, nan_policy: str, fitting: bool) -> Table:
     """Return the table with the rows marked that the policy uses, or raise."""
     columns = table.columns
     infinite = np.asarray(np.isinf(table.values).any(0))

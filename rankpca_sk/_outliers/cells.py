@@ -186,6 +186,11 @@ def typical_size(values: Array) -> Array:
 
 def judge_cells(estimate: Estimate, projection: Projection, table: Table) -> Cells:
     """Judge any rows under a fitted PCA. A row that the table does not use has NaN."""
+    if estimate.spectrum.remainder:
+        raise ValueError(
+            "Judging cells needs all the components, and solver='truncated' finds only the "
+            "leading ones. Use contributions(), or solver='full'."
+        )
     varying, used = ~estimate.constant, slice(None) if table.used is None else table.used
     centred = (projection.centred(table.rows) / estimate.size)[:, varying]
     values = (estimate.deviations / estimate.size) ** 2

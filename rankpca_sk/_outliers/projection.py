@@ -6,13 +6,18 @@ both for the fitted rows, and none of their values, so that any cutoff can be fo
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from .._input.blocks import dense_block
+from .._input.sparse import is_scipy_sparse
 from .._input.table import Table
-from .._linalg import Array, flip_signs
+from .._linalg import Array, align, flip_signs
+from .._rows.centred import SparseCentred
 from .._rows.chunking import chunks, subsample
 from .._scatter.estimate import Estimate
+from .._scatter.refits import Refits
 from .held_out import (
     TOLERATED_SHIFT,
     HeldOut,
@@ -57,15 +62,20 @@ class Projection:
     least_observed: float = 1.0  # the fraction of its cells that any row of a wide fit has
 
     @classmethod
-    def keeping(cls, estimate: Estimate, q: int, table: Table, units: Array | None) -> "Projection":
-        """Keep the first q axes. ``units`` (n,) numbers the fitted rows' clusters or blocks."""
+    def _in_sample(cls, estimate: Estimate, q: int, table: Table) -> "Projection":
+        """Keep the first q axes, with the distances of the rows that were fitted."""
         X, weights, constant = table.rows, table.row_weights, estimate.constant
-        values, axes = estimate.spectrum.values[0], estimate.spectrum.axes[0]
-        with np.errstate(over="ignore"):  # a variance can leave the range that the data fit in
-            noise_variance = float((estimate.deviations[q:] ** 2).sum() / max(len(axes) - q, 1))
+        values, axes = estimate.spectrum.all_values(), estimate.spectrum.axes[0]
         rest, chosen = values[q:] / values[0], subsample(len(X), _MOST_SEEN)
+        with np.errstate(over="ignore"):  # a variance can leave the range that the data fit in
+            noise_variance = float(
+                ((estimate.size * np.sqrt(rest)) ** 2).sum() / max(len(axes) - q, 1)
+            )
+        probes = None
+        if not estimate.spectrum.remainder:
+            probes = as_probes(flip_signs(axes[:, q:].T) * np.sqrt(rest)[:, None])
         has_unscaled = estimate.column_scales is not None and constant.any()
-        projection = cls(
+        return cls(
             mean=estimate.metric.centre,
             scale=estimate.column_scales,
             components=flip_signs(axes[:, :q].T),
@@ -76,15 +86,47 @@ class Projection:
             fitted_distances=np.empty((2, 0)),
             fitted_weights=None if weights is None else weights[chosen],
             constant_columns=constant if has_unscaled else None,
-            residual_probes=as_probes(flip_signs(axes[:, q:].T) * np.sqrt(rest)[:, None]),
+            residual_probes=probes,
         )._having_seen(X[chosen])
+
+    @classmethod
+    def from_refits(
+        cls, estimate: Estimate, q: int, sample: Table, refits: Refits, folds: Array
+    ) -> "Projection":
+        """Keep the first q axes, and measure a sample's rows by the refits without their folds."""
+        projection = replace(cls._in_sample(estimate, q, sample), n_rows=refits.n_rows)
+        rows = projection._blind_to_constants().centred(sample.values) / estimate.size
+        scores, leading = np.empty((len(rows), q)), slice(q)
+        own = rows @ projection.components.T
+        for fold in np.unique(folds).tolist():
+            axes = refits.part(slice(1 + fold, 2 + fold)).full_axes(leading)
+            scores[folds == fold] = rows[folds == fold] @ align(axes, projection.components.T)
+        lengths = np.einsum("mp,mp->m", rows, rows)
+        orthogonal = estimate.size * np.sqrt((lengths - (scores**2).sum(1)).clip(0))
+        weights = 1 / np.maximum(lengths, np.median(lengths) + 1e-300)
+        return replace(
+            projection,
+            held_out=orthogonal if len(projection.rest) else None,
+            held_out_weights=sample.row_weights,
+            held_out_dimension=projection._residual_dimension(),
+            too_few_units=refits.n_folds < _ENOUGH_UNITS,
+            held_out_scores=np.linalg.norm(scores * estimate.size / projection.deviations, axis=1)
+            if q
+            else None,
+            shrinkage=np.sqrt(weights @ own**2 / (weights @ scores**2 + 1e-300)),
+        )
+
+    @classmethod
+    def keeping(cls, estimate: Estimate, q: int, table: Table, units: Array | None) -> "Projection":
+        """Keep the first q axes. ``units`` (n,) numbers the fitted rows' clusters or blocks."""
+        projection, X, weights = cls._in_sample(estimate, q, table), table.rows, table.row_weights
         n_units = effective_units(len(X), weights, units)
         for_orthogonal = not leverage_suffices(estimate, q, n_units, dependent=units is not None)
         for_score = q > 0 and n_units < _UNITS_PER_AXIS * (q + 1)
         if not (for_orthogonal or for_score):
             return replace(projection, shrinkage=np.ones(q))
 
-        chosen = rows_to_fold(estimate.squares, len(axes))
+        chosen = rows_to_fold(estimate.squares, X.shape[1])
         X, weights = X[chosen], None if weights is None else weights[chosen]
         weights_in_fit = robust_weights(estimate, estimate.squares[chosen], weights)
         rows = projection.filled_rows(X) / estimate.size
@@ -172,7 +214,13 @@ class Projection:
 
     def scores(self, table: Table) -> Array:
         """Return the scores (n, q) of a table's rows, and NaN for those that it does not use."""
+        if is_scipy_sparse(table.values):
+            return self._sparse(table.values).times(self.components.T)
         return np.asarray(self._filled(table) @ self.components.T)
+
+    def _sparse(self, X: Array) -> SparseCentred:
+        factors = np.ones(len(self.mean)) if self.scale is None else 1 / self.scale
+        return SparseCentred(X, self.mean, factors)
 
     def distances(self, table: Table) -> Array:
         """Return the score and the orthogonal distances (2, n) of a table's rows."""
@@ -181,7 +229,7 @@ class Projection:
         if len(gappy):
             distances[:, gappy] = self._as_if_complete(*blind._measured_with_gaps(X[gappy]))
         if self.constant_columns is not None:
-            distances[1, self.moved_constants(table).any(1)] = np.inf
+            distances[1, self._moved(table).any(1)] = np.inf
         return distances
 
     def contributions(self, table: Table) -> Array:
@@ -214,12 +262,22 @@ class Projection:
         """Mark the cells (n, p) that differ from a column which had no spread to divide by."""
         moved = np.zeros(table.values.shape, bool)
         if self.constant_columns is not None:
-            constants = self.mean[self.constant_columns]
-            changes = np.abs(table.values[:, self.constant_columns] - constants)
-            moved[:, self.constant_columns] = changes > SAME_VALUE * np.abs(constants)
-        if table.used is not None:
-            moved[~table.used] = False
+            moved[:, self.constant_columns] = self._moved(table)
         return moved
+
+    def first_moved(self, table: Table) -> Array:
+        """Return the first such column (n,) of each row, or -1."""
+        if self.constant_columns is None:
+            return np.full(table.values.shape[0], -1)
+        moved = self._moved(table)
+        return np.where(moved.any(1), np.flatnonzero(self.constant_columns)[moved.argmax(1)], -1)
+
+    def _moved(self, table: Table) -> Array:
+        """Return :meth:`moved_constants` for only those columns."""
+        constants = self.mean[self.constant_columns]
+        changes = np.abs(dense_block(table.values[:, self.constant_columns]) - constants)
+        moved: Array = changes > SAME_VALUE * np.abs(constants)
+        return moved if table.used is None else moved & table.used[:, None]
 
     def cutoffs(self, quantile: float, by_leverage: bool = False) -> tuple[float, float]:
         """Return the score and orthogonal distances that this share of new rows stay under."""
@@ -240,6 +298,11 @@ class Projection:
 
     def _measured(self, X: Array) -> Array:
         """Return both distances (2, n) of rows X (n, p), and NaN for those with gaps."""
+        if is_scipy_sparse(X):
+            z = self._sparse(X)
+            scores = z.times(self.components.T)
+            outside = (z.row_squares() - (scores**2).sum(1)).clip(0) * bool(len(self.rest))
+            return np.array([np.linalg.norm(scores / self.deviations, axis=1), np.sqrt(outside)])
         distances = np.empty((2, len(X)))
         for part in chunks(*X.shape):
             distances[:, part] = self._lengths(self.centred(X[part]))
@@ -341,21 +404,30 @@ class Projection:
         inverse = (self.rest**2).sum() / self.rest.sum() ** 2 - 1 / max(self.n_rows - q - 1, 1)
         return float(1 / max(inverse, 1 / (p - q)))
 
+    @property
+    def _noise(self) -> float:
+        """The standard deviation off the axes. With none left, it divides distances of 0."""
+        q, p = self.components.shape
+        return float(self.deviations[-1] if q == p else np.sqrt(self.noise_variance))
+
+    @cached_property
+    def _student(self) -> tuple[float, float]:
+        score, orthogonal = self.fitted_distances
+        squares = score**2 + (orthogonal / self._noise) ** 2
+        return fit_student(squares, len(self.mean), self.fitted_weights)
+
     def log_likelihoods(self, table: Table) -> Array:
         """Return the log-density (n,) of each row's observed cells, with Student tails."""
-        (q, p), noise = self.components.shape, np.sqrt(self.noise_variance)
+        (q, p), noise = self.components.shape, self._noise
         X, gappy = table.values, _used_with_gaps(table)
         distances = self._measured(X)
         if len(gappy):
             distances[:, gappy] = self._lengths(self._model().filled(self.centred(X[gappy])))
-        if q == p:
-            noise = self.deviations[-1]  # as in the model; it divides orthogonal distances of 0
-        elif not noise > 0:
+        if not noise > 0:
             return np.where(np.isnan(distances[1]), np.nan, -np.inf)
         log_scales = np.zeros(p) if self.scale is None else np.log(self.scale)
         log_size = np.log(self.deviations).sum() + (p - q) * np.log(noise) + log_scales.sum()
-        seen, new = (d[0] ** 2 + (d[1] / noise) ** 2 for d in (self.fitted_distances, distances))
-        student = fit_student(seen, p, self.fitted_weights)
+        new, student = distances[0] ** 2 + (distances[1] / noise) ** 2, self._student
         densities = student_log_density(new, p, *student) - log_size
         if len(gappy):
             # The observed cells' determinant is the whole one times the missing cells' precision.

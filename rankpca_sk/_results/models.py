@@ -10,6 +10,7 @@ from .._calibration.base import Calibration
 from .._calibration.by_name import Kind, choose
 from .._calibration.errors import EllipticalErrors, Errors
 from .._calibration.jackknife import Jackknife
+from .._calibration.saved import SavedJackknife
 from .._checks.axes import (
     about_ordinary_pca,
     about_weak_axes,
@@ -93,7 +94,7 @@ class FittedPCA:
 
     estimate: Estimate
     space: ColumnSpace
-    jackknife: Jackknife | None  # without one, the standard errors are asymptotic
+    jackknife: Jackknife | SavedJackknife | None  # without one, the standard errors are asymptotic
     arguments: Params  # as they stood in fit
     remarks: Remarks  # about the table and the fit
     interval_remarks: Remarks  # held back until an interval is asked for, so pipelines stay quiet
@@ -119,6 +120,13 @@ class FittedPCA:
     def squared_distances(self) -> Array:
         """Return the rows' squared distances (n,) under the shape that gives the axes."""
         return self.estimate.squares
+
+    def without_rows(self) -> "FittedPCA":
+        """Return this model with only what its jackknife has found."""
+        if not isinstance(self.jackknife, Jackknife):
+            return self
+        saved = SavedJackknife.from_jackknife(self.jackknife, len(self.projection.components))
+        return replace(self, jackknife=saved)
 
     def errors(self) -> Errors:
         """Return how far the axes and the explained variance may be off."""

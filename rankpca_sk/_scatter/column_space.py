@@ -27,6 +27,7 @@ class ColumnSpace:
     basis: Array | None = None  # (p, m): where a direction may lie, if not everywhere
     restriction: str = ""  # why not, in words
     without_theory: str = ""  # what, if anything, leaves the jackknife as the only calibration
+    truncated: bool = False  # the k axes are only the leading ones
 
     @classmethod
     def from_coordinates(
@@ -53,6 +54,11 @@ class ColumnSpace:
     def component(self, value: object) -> int:
         """Return a valid place among the axes, counted from the front."""
         component = check_integer("component", value)
+        if self.truncated and component < 0:
+            raise ValueError(
+                f"component={component} counts from the last axis, and solver='truncated' finds "
+                "only the leading ones. Count from 0, or use solver='full'."
+            )
         if not -self.k <= component < self.k:
             raise ValueError(
                 f"component={component} is out of range: the data have {self.k} axes, "

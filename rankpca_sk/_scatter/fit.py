@@ -109,10 +109,20 @@ class Fit:
         return self.scatter.options.standardize
 
     @property
+    def n_rows(self) -> int:
+        """The rows that were fitted."""
+        return self.rows.n
+
+    @property
+    def finished_refits(self) -> Refits | None:
+        """The jackknife's refits, if the fit has made them on its way."""
+        return None
+
+    @property
     def n_with_sign(self) -> int:
         """The rows that count. The paper's tests skip those at the very centre."""
         if self.signs is None or not self.scatter.has_theory:
-            return self.rows.n
+            return self.n_rows
         return int(self.signs.n[0])
 
     def squared_distances(self) -> Array:

@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg import Array, diagonal, transpose
+from .._progress import report
 from .._rows.gaps import Filling
 from .._rows.rows import AT_CENTRE, Rows
 
@@ -157,6 +158,7 @@ class Iteration:
         collapsed = np.zeros(len(weights), bool)
         to_beat, last_progress = np.inf, 0
         for n_iter in range(1, max_iter + 1):
+            report(f"scatter matrix, iteration {n_iter}")
             with np.errstate(divide="ignore", invalid="ignore"):
                 image, seen = self.step(estimate, weights)
             collapsed |= ~np.isfinite(image).all((1, 2))

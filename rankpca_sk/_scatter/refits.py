@@ -33,6 +33,20 @@ class Refits:
     effective_n: float = np.nan  # of the full fit, if its rows were independent and elliptical
     n_folds: int = 0  # all that were dealt: the G that worked, and any that failed
     inflation: Array | None = None  # (p,), by which the refits understate each column's variances
+    rest_count: float = 0.0  # how many equal eigenvalues stand for those that are not known
+
+    @property
+    def rest_levels(self) -> Array:
+        """The size (1 + G, 1) of those eigenvalues, and 0 if all are known."""
+        if not self.rest_count:
+            return np.zeros((len(self.values), 1))
+        return np.asarray((1 - self.values.sum(-1, keepdims=True)).clip(1e-30) / self.rest_count)
+
+    def with_rest(self, values: Array) -> tuple[Array, Array]:
+        """Add that size to eigenvalues (1 + G, k), and say how often each of them counts."""
+        if not self.rest_count:
+            return values, np.ones(self.k)
+        return np.hstack([values, self.rest_levels]), np.r_[np.ones(self.k), self.rest_count]
 
     def part(self, shapes: Array | slice) -> "Refits":
         """Return some of the shapes."""

@@ -26,6 +26,7 @@ from .._elliptical.weighted_signs import best_score
 from .._input.groups import GroupedTable
 from .._linalg import Array, diagonal, fingerprints, root, squared_norms, transpose, weighted_outer
 from .._messages import Remarks, warn_at_users_line
+from .._progress import report
 from .._rows.coordinates import Coordinates
 from .._rows.rows import Rows
 from .estimate import Metric
@@ -140,7 +141,8 @@ class Regularized(SpanScatter):
         k, copies, distinct = len(rows), _copies(rows), _distinct(rows)
         location = np.tile(start[:, None], (len(keep), 1, 1))
         squares = np.tile(squares, (len(keep), 1))
-        for n_iter in range(1, _MAX_ITER + 1):  # noqa: B007
+        for n_iter in range(1, _MAX_ITER + 1):
+            report(f"regularized shape, iteration {n_iter}")
             floored = _floored(squares, self.weight_floor)
             weights = sampling / floored
             if not fixed:

@@ -10,10 +10,12 @@ from .._scatter.covariance import CompleteCovariance, WideCovariance
 from .._scatter.estimate import Estimate, Metric
 from .._scatter.fit import Fit, FittedTable, Scatter
 from .._scatter.iterated import IteratedScatter, IteratedSolution, ScaledColumns
+from .._scatter.leading_refits import LeadingRefits
 from .._scatter.options import FitOptions
 from .._scatter.regularized import Regularized
 from .._scatter.select import INCOMPLETE, NAMED
 from .._scatter.signed_rank import SignedRank
+from .._scatter.truncated import Truncated, TruncatedCovariance, TruncatedFit
 from .formats import Keys, State
 
 _SPACE = Keys(
@@ -25,6 +27,7 @@ _SPACE = Keys(
     "basis",
     "restriction",
     "without_theory",
+    "truncated",
     regularized="high_dimensional",
 )
 _COORDINATES = Keys("scale", "units", "origin", "embed", "project", "constant", "dependent")
@@ -44,6 +47,9 @@ _METRIC = Keys(
     "location", "whitener", "dimension", "score", "outside_weight", "least_square", "weight_floor"
 )
 _IN_SPAN = Keys("n_iter", "squares", "inflation")
+_TRUNCATED = Keys("n_iter", "squares", "size", "efficacy", "converged")
+_LEADING = Keys("values", "rest_count", "n_rows", "effective_n", "inflation")
+_REMAINDER = Keys("remainder", "remainder_count")
 _ESTIMATE = Keys("size", "column_scales", "squares", "effective_n", "ordinary_axis")
 
 
@@ -62,7 +68,11 @@ def restore_table(state: State, options: FitOptions) -> FittedTable:
 def _store_fit(fit: Fit) -> State:
     if fit.signs is None:
         kind = "regularized" if isinstance(fit.scatter, Regularized) else "covariance in span"
-        rows = {"rows": fit.rows.values[0], "weights": fit.rows.weights}
+        rows: State = {"rows": fit.rows.values[0], "weights": fit.rows.weights}
+        if isinstance(fit, TruncatedFit):
+            rows["refits"] = _LEADING.store(fit.refits) | {"axes": fit.refits.basis}
+            rows |= _TRUNCATED.store(fit)
+            kind = f"truncated {fit.scatter.name}"
         return {"kind": kind, "metric": _store_metric(fit.metric), **rows, **_IN_SPAN.store(fit)}
     state: State = {"coordinates": _COORDINATES.store(fit.coordinates)}
     if fit.solution is None:
@@ -83,6 +93,14 @@ def _restore_fit(state: State, options: FitOptions) -> Fit:
     kind = state["kind"]
     if "metric" in state:
         metric, rows = _restore_metric(state["metric"]), Rows(state["rows"][None], state["weights"])
+        if "refits" in state:
+            refits = LeadingRefits.from_axes(
+                axes=state["refits"]["axes"], **_LEADING.restore(state["refits"])
+            )
+            truncated = TruncatedCovariance if kind == "truncated covariance" else Truncated
+            return TruncatedFit(
+                truncated(options), metric, rows, refits=refits, **_TRUNCATED.restore(state)
+            )
         scatter: Scatter = WideCovariance(options)
         if kind == "regularized":
             scatter = Regularized(options, metric.weight_floor)
@@ -134,12 +152,19 @@ def restore_estimate(state: State) -> Estimate:
 def store_spectrum(spectrum: Spectrum) -> State:
     """Return a spectrum's arrays."""
     is_correlation = isinstance(spectrum, Correlation)
-    return {"values": spectrum.values, "axes": spectrum.axes, "correlation": is_correlation}
+    return {
+        "values": spectrum.values,
+        "axes": spectrum.axes,
+        "correlation": is_correlation,
+        **_REMAINDER.store(spectrum),
+    }
 
 
 def restore_spectrum(state: State) -> Spectrum:
     """Undo :func:`store_spectrum`."""
-    return (Correlation if state["correlation"] else Spectrum)(state["values"], state["axes"])
+    return (Correlation if state["correlation"] else Spectrum)(
+        state["values"], state["axes"], **_REMAINDER.restore(state)
+    )
 
 
 def store_space(space: ColumnSpace) -> State:

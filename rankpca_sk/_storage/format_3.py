@@ -1,5 +1,6 @@
 """Open pickles of format 3, whose warnings had no codes, and whose fits had no metric."""
 
+import inspect
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ def migrate(owner: object, state: State) -> State:
     """Return the state of an estimator, or of a result's diagnostics, in format 4."""
     if getattr(owner, "_uses_ranks", False):
         state.setdefault("outlier_policy", "downweight")
+    inits = (vars(kind).get("__init__") for kind in type(owner).__mro__)
+    if any("solver" in inspect.signature(init).parameters for init in inits if init):
+        state.setdefault("solver", "auto")
     model = state.get("_stored", {}).get("model")
     if model is None:
         return state

@@ -7,6 +7,8 @@ from typing import Any
 from .._calibration.base import Calibration, CalibrationOptions
 from .._calibration.by_name import BY_NAME
 from .._calibration.folds import Folds
+from .._calibration.jackknife import Jackknife
+from .._calibration.saved import SavedErrors, SavedJackknife
 from .._messages import Message, Remarks
 from .._outliers.policy import Omitted
 from .._outliers.projection import Projection
@@ -23,6 +25,9 @@ from .fits import (
 from .formats import Keys, State
 
 _OMITTED = Keys("shape", "rows", "cells", "row_prints")
+_SAVED_ERRORS = Keys(
+    "df", "kept_axes", "loading_errors", "eigengaps", "radii", "cumulative", "single"
+)
 _FOLDS = Keys("linked", "clusters", folds="of_rows")
 _PROJECTION = Keys(
     "mean",
@@ -57,8 +62,12 @@ def store_model(model: FittedModel | FittedPCA) -> State:
         return state | _store_calibration(model.calibration)
     state |= {"projection": _PROJECTION.store(model.projection), "parallel": model.parallel}
     state["later"] = _store_remarks(model.interval_remarks)
-    if model.jackknife is not None:  # the estimate follows from its fit
+    if isinstance(model.jackknife, Jackknife):  # the estimate follows from its fit
         return state | _store_calibration(model.jackknife)
+    if model.jackknife is not None:
+        name, errors = model.jackknife.name, model.jackknife.saved
+        remarks = _store_remarks(Remarks(model.jackknife.warnings))
+        state["saved"] = name, None if errors is None else _SAVED_ERRORS.store(errors), remarks
     return state | {
         "space": store_space(model.space),
         "estimate": store_estimate(model.estimate),
@@ -76,6 +85,10 @@ def restore_model(
     calibration: Any = None
     if "estimate" in state:
         estimate, space = restore_estimate(state["estimate"]), restore_space(state["space"])
+        if "saved" in state:
+            name, errors, said = state["saved"]
+            errors = None if errors is None else SavedErrors(**_SAVED_ERRORS.restore(errors))
+            calibration = SavedJackknife(name, errors, _restore_remarks(*said).warnings)
     else:
         # With the seeds that the fit drew, nothing is drawn again.
         fit_options = read_fit_options(arguments | {"random_state": state["table"]["seed"]})

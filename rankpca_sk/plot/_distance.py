@@ -165,7 +165,11 @@ def _squared_distances(estimator: Any, X: Any) -> tuple[Array, int]:
         raise TypeError(f"This display needs {wanted}. Fit each group apart.")
     squares = model.squared_distances()
     if X is not None:
-        if space.high_dimensional and len(squares) < MIN_ROWS_PER_COLUMN * space.k:
+        if (
+            space.high_dimensional
+            and not space.truncated
+            and len(squares) < MIN_ROWS_PER_COLUMN * space.k
+        ):
             raise ValueError(
                 "With this few rows per column, a fitted row passed as X would look too near the "
                 "centre. Leave X out: each row is then measured against the others."

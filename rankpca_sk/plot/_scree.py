@@ -177,5 +177,5 @@ def _band(model: FittedPCA, level: float) -> tuple[Array, Array]:
     errors, space = model.errors(), model.space
     least = np.arange(1, space.k) / space.n_eigenvalues
     low, high = errors.share_ends(*errors.cumulative_log_odds(space.k), level)
-    last = np.nan if np.isnan(low[-1]) else 1.0
+    last = np.nan if np.isnan(low[-1]) or model.estimate.spectrum.remainder else 1.0
     return np.append(low.clip(least), last), np.append(high.clip(least), last)

@@ -1,0 +1,132 @@
+"""The rule of ``solver="auto"``, and the steps that only the truncated solver has."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+
+from .._calibration.base import CalibrationOptions
+from .._calibration.by_name import Kind
+from .._calibration.jackknife import Jackknife
+from .._elliptical.quiet import is_quiet
+from .._input.arguments import MAX_DIMENSION, MAX_SPARSE_CELLS, SolverName, check_option
+from .._input.groups import GroupedTable
+from .._input.large import is_elsewhere, is_sparse, sample_of, shape_of
+from .._input.table import Table
+from .._linalg import Array
+from .._messages import Message, warn
+from .._rows.chunking import subsample
+from .._rows.working_rows import check_size
+from .._scatter.column_space import ColumnSpace
+from .._scatter.options import FitOptions
+from .._scatter.truncated import Sampled, Truncated, check_affordable, leading_space
+
+_MOST_LOADED_BYTES = 10**9
+_LONG_WORK = 8e9  # n p min(n, p), from which a full fit takes about half a minute
+_FEW_COLUMNS = 200  # with which the truncated solver would gain little
+# A sample of 1,000 rows gives a median to a few per cent. With many columns each row tells more.
+_SAMPLE_ROWS, _SAMPLE_VALUES, _LEAST_SAMPLE_ROWS = 1000, 2**21, 200
+_RUN = 4  # neighbouring rows are sampled together, so that a series still shows
+
+
+def is_truncated(X: Any, params: Mapping[str, Any], refusal: str) -> bool:
+    """Choose the solver. ``refusal`` names an argument that the truncated one cannot take."""
+    solver = check_option("solver", params["solver"], get_args(SolverName))
+    if solver == "truncated" and refusal:
+        raise ValueError(f"solver='truncated' cannot take {refusal}. Change that, or use 'full'.")
+    if solver != "auto":
+        return solver == "truncated"
+    shape = shape_of(X)
+    if shape is None:
+        return False
+    n, p = shape
+    if min(n, p) > MAX_DIMENSION or (is_sparse(X) and n * p > MAX_SPARSE_CELLS):
+        if refusal:
+            raise ValueError(
+                f"X has {n:,} rows and {p:,} columns, which is past the limit of solver='full', "
+                f"and solver='truncated' cannot take {refusal}. Change that, or select fewer rows "
+                "or columns."
+            )
+        return True
+    # What only the full solver can do is still done by it, wherever the table is.
+    if refusal or params["nan_policy"] == "keep":
+        return False
+    if is_elsewhere(X) and n * p * _bytes_per_cell(X) > _MOST_LOADED_BYTES:
+        return True
+    if n * p * min(n, p) > _LONG_WORK and min(n, p) > _FEW_COLUMNS and not is_quiet():
+        message = Message(
+            "slow-fit",
+            f"Fitting all {min(n, p):,} components of {n:,} rows and {p:,} columns can take "
+            "minutes. solver='truncated' finds the leading ones in seconds. To wait without this "
+            "warning, set solver='full'.",
+        )
+        warn(message)
+    return False
+
+
+def refused_by_truncated(params: Mapping[str, Any]) -> str:
+    """Name an argument that only the full solver can take, if there is one."""
+    for name in ("location_estimator", "shape_estimator"):
+        if params[name] is not None:
+            return f"a {name}"
+    refused = {
+        "scatter": ("pairwise",),
+        "outlier_policy": ("omit-rows", "omit"),
+        "calibration": ("asymptotic", "sandwich", "bootstrap"),
+        "constraint": ("gram-schmidt", "projection"),
+    }
+    for name, values in refused.items():
+        if isinstance(params.get(name), str) and params[name] in values:
+            return f"{name}={params[name]!r}"
+    return ""
+
+
+def fit_truncated(
+    table: GroupedTable,
+    fit_options: FitOptions,
+    options: CalibrationOptions,
+    choose_calibration: Callable[[ColumnSpace], Kind],
+    count_wanted: Callable[[ColumnSpace], int | float],
+) -> tuple[Jackknife, GroupedTable]:
+    """Deal the folds, and fit the leading axes. It also returns each group's sample."""
+    table.map(check_size)
+    space = leading_space(table, fit_options.standardize)
+    kind = choose_calibration(space)
+    assert issubclass(kind, Jackknife)
+    wanted, folds = count_wanted(space), kind.deal_unseen(table)
+    if isinstance(wanted, int):
+        check_affordable(wanted, len(table.columns))
+    rows = [_rows_to_sample(of_rows, len(table.columns)) for of_rows in folds.of_rows]
+    sampled = [
+        Sampled(of_rows, some, sample_of(group, some))
+        for group, of_rows, some in zip(table.groups, folds.of_rows, rows, strict=True)
+    ]
+    fitted = Truncated(fit_options, wanted, sampled).fit(table, choose_calibration)
+    folds = folds.of_some_rows(rows)
+    samples = [x.sample for x in sampled]
+    clusters = None if folds.clusters is None else list(folds.clusters)
+    return kind(fitted, options, folds), replace(table, groups=samples, clusters=clusters)
+
+
+def in_memory(table: Table) -> Table:
+    """Return the table itself, or a sample of its rows if it is in blocks."""
+    if not table.is_in_blocks:
+        return table
+    return sample_of(table, _rows_to_sample(np.zeros(table.n_used, np.int8), len(table.columns)))
+
+
+def _rows_to_sample(folds: Array, n_columns: int) -> Array:
+    """Return the positions of short runs of rows from all over a group, and from every fold."""
+    size = int(np.clip(_SAMPLE_VALUES // n_columns, _LEAST_SAMPLE_ROWS, _SAMPLE_ROWS))
+    n_runs = -(-len(folds) // _RUN)
+    runs = np.arange(n_runs)[subsample(n_runs, size // _RUN)]
+    lacking = np.setdiff1d(np.arange(folds.max() + 1), folds[runs * _RUN])
+    runs = np.union1d(runs, [np.argmax(folds == fold) // _RUN for fold in lacking]).astype(int)
+    rows = (_RUN * runs[:, None] + np.arange(_RUN)).ravel()
+    return np.asarray(rows[rows < len(folds)])
+
+
+def _bytes_per_cell(X: Any) -> float:
+    dtypes = X.dtypes if hasattr(X, "dtypes") else [X.dtype]
+    return float(np.mean([getattr(dtype, "itemsize", 8) for dtype in dtypes]))
