@@ -116,9 +116,10 @@ def large_dask(report: Report) -> Rows:
         # One pass looks for missing values, and one draws the sample.
         n_passes = report.judge("passes", pca.n_iter_ + 2, 0, 25, 0)
         yield ["`RankPCA`, with its jackknife", f"{time.perf_counter() - start:.0f} s", n_passes]
+        their_pca = DaskPCA(N_COMPONENTS, svd_solver="randomized", iterated_power=2)
         try:
             with contextlib.redirect_stderr(io.StringIO()):
-                theirs = f"{seconds(lambda: DaskPCA(N_COMPONENTS, svd_solver='randomized', iterated_power=2).fit(X)):.0f} s"
+                theirs = f"{seconds(lambda: their_pca.fit(X)):.0f} s"
         except Exception as error:
             theirs = f"It fails with {type(error).__name__}"
         yield ["dask-ml's randomized `PCA`, 2 power iterations", theirs, ""]

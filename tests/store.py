@@ -66,6 +66,10 @@ def cases():
         yield rp.RankCommonAxisTest(n_components=2), "named"
         yield rp.RankEigenvalueTest(), "weighted"
         yield rp.RotatedPCA(rp.RankPCA(2), "oblimin"), "named"
+    if hasattr(rp.RankPCA, "remove_data"):
+        yield rp.RankPCA(2, outlier_policy="omit"), "named"
+        yield rp.RankPCA(2, solver="truncated", standardize=True), "wide"
+        yield rp.RankCommonShareTest(solver="truncated", scatter="covariance"), "wide"
 
 
 def answers(fit, X, interval=True):

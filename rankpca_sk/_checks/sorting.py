@@ -112,7 +112,7 @@ def _are_alike(columns: Array, design: Array, n_smooth: int) -> bool:
         residuals = columns - design @ coefficients
         products = residuals[1:] * residuals[:-1]
         # Removing s smooth terms lowers the products' sum by about s/n of the sum of squares.
-        sums = products.sum(0) + min(n_terms, n_smooth) / len(columns) * (residuals**2).sum(0)
+        sums = products.sum(0) + min(int(n_terms), n_smooth) / len(columns) * (residuals**2).sum(0)
         in_all = sums.sum() > _ALIKE_Z * np.linalg.norm(products.sum(1)) + 1e-9
         one_z = norm.isf(_ONE_COLUMN_LEVEL / (len(sums) or 1))
         if in_all or (sums > one_z * np.linalg.norm(products, axis=0) + 1e-9).any():

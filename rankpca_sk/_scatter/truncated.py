@@ -35,7 +35,9 @@ SPARE_VECTORS = 20  # beyond the axes wanted; the passes needed fall with the ga
 MAX_COMPONENTS = 500
 MAX_BASIS_VALUES = 10_000_000  # columns times vectors; the sums of 40 folds then take 3.2 GB
 _FIRST_TRY = 10  # axes, if a fraction of the variance is asked for
-_TOLERANCE = 0.2  # of an axis' sampling error; the last pass then takes it further still
+# A pass may still move an axis by these parts of its sampling error. The first is reached within a
+# few passes, unless the axis is one of many that tie.
+_TOLERANCE, _TOLERANCE_IN_TIES, _FEW_PASSES = 0.05, 0.2, 6
 _MOST_PASSES, _SAMPLE_PASSES = 20, 3
 _FEW_COLUMNS = 100  # among more, ties in each column no longer tie the distances
 # A false component is about as large as the squared shift between the mean and the robust centre.
@@ -139,7 +141,8 @@ class Truncated(Scatter):
             sums = blocks.total(partial(guess.sums, standardize, 1), weights, None)
             found = _solve(sums, guess, standardize)
             k = self._n_axes(found.values, len(blocks), len(table.columns))
-            converged = k <= len(found.values) and _is_settled(found, guess, k, n_rows)
+            tolerance = _TOLERANCE if n_passes < _FEW_PASSES else _TOLERANCE_IN_TIES
+            converged = k <= len(found.values) and _is_settled(found, guess, k, n_rows, tolerance)
             guess = _next(guess, found, sampled.sample, n_rows, is_robust)
             if len(guess.values) < min(k + SPARE_VECTORS // 2, len(table.columns)):
                 guess = guess.widened(min(k + SPARE_VECTORS, len(table.columns)))
@@ -300,7 +303,7 @@ def _start(sample: Table, n_axes: int, standardize: bool, is_robust: bool) -> Gu
     return replace(guess, previous=0.0)
 
 
-def _is_settled(found: Ritz, guess: Guess, k: int, n_rows: float) -> bool:
+def _is_settled(found: Ritz, guess: Guess, k: int, n_rows: float, tolerance: float) -> bool:
     """Tell whether another pass would move each of k axes by little beside its sampling error.
 
     At a trace of 1, that error in V times axis j is about √(λ_j / n).
@@ -310,7 +313,7 @@ def _is_settled(found: Ritz, guess: Guess, k: int, n_rows: float) -> bool:
         expected = (found.turn[:, :k].T * guess.values) @ found.turn[:, :k]
         moves = np.maximum(moves, np.linalg.norm(expected - np.diag(found.values[:k]), axis=0))
     errors = np.sqrt(found.values[:k] / n_rows)
-    return bool((moves <= _TOLERANCE * errors + 10 * np.finfo(guess.dtype).eps).all())
+    return bool((moves <= tolerance * errors + 10 * np.finfo(guess.dtype).eps).all())
 
 
 def _misleads(table: Table, sampled: Sampled, guess: Guess) -> bool:

@@ -24,6 +24,7 @@ from rankpca_sk import (
     RankPCA,
     RotatedPCA,
 )
+from rankpca_sk._estimators import solvers
 from rankpca_sk._rotation import simplicity
 from rankpca_sk.covariance import RegularizedShape, TylerShape
 
@@ -40,9 +41,7 @@ RATINGS = sample(1000, 0.5 + 0.5 * np.eye(3), "normal").round().clip(-2, 2)
 FLAGS = (rng.random((2000, 50)) < 0.3 / np.arange(1, 51)) * 1.0
 TIED = sample(N, [9, 3, 1, 1, 1, 1, 1, 1], "normal")
 WIDE = sample(30, [60] + [1] * 199, "normal")
-COPIED = np.vstack(
-    [sample(400, [9, 4] + [1] * 78, "normal"), np.tile(rng.normal(size=80), (20, 1))]
-)
+COPIED = sample(400, [9, 4] + [1] * 78, "normal")[np.r_[:400, [0] * 20]]
 FAR = np.where(ROW[:, None] < 30, 0.1 * X + [0, 0, 20, 20], X)[rng.permutation(N)]
 
 
@@ -115,6 +114,11 @@ def rotation_on_a_circle(seed, n_components=2):
 def hurried_rotation(n_components):
     with patch.object(simplicity, "_MOST_STEPS", 2):
         return RotatedPCA(RankPCA(n_components)).fit(TIED @ sample(8, np.ones(8)))
+
+
+def seemingly_long(solver):
+    with patch.multiple(solvers, _LONG_WORK=1000, _FEW_COLUMNS=2):
+        return RankPCA(2, solver=solver).fit(X)
 
 
 class Fussy(TylerShape):
@@ -233,7 +237,7 @@ CASES = {
         share(IRIS[:50], outlier_policy="omit-rows"),
         share(IRIS[50:], outlier_policy="omit-rows"),
     ),
-    "repeated-rows": (share(COPIED), share(COPIED[:401])),
+    "repeated-rows": (share(COPIED), share(COPIED[:400])),
     "captured-fit": (share(COPIED, scatter="signed-rank"), share(COPIED)),
     "unsuitable-shape": (
         share(SKEWED, calibration="asymptotic"),
@@ -291,6 +295,7 @@ CASES = {
     "unstable-rotation": first_to_warn(
         "unstable-rotation", rotation_on_a_circle, partial(rotation_on_a_circle, n_components=1)
     ),
+    "slow-fit": tuple(partial(seemingly_long, solver) for solver in ("auto", "full", "truncated")),
     "unreliable-cutoff": (distances(WIDE[:6], WIDE), distances(WIDE, WIDE)),
     "constant-column-changed": (
         distances(FLAT, X, standardize=True),
