@@ -1,5 +1,6 @@
 """Time a whole test against the peers' Tyler shape alone, on t3 data."""
 
+import multiprocessing
 import os
 import time
 import tracemalloc
@@ -107,6 +108,28 @@ def peers(report: Report) -> Rows:
             for own, floor in zip(times, floors, strict=False)
         ]
         yield [f"{n:,} × {k}", *map(ms, times), *ratios]
+
+
+def speed_ups(n: int, k: int) -> list[float]:
+    """Return cov_tyler's time over ours, with the fast extra and without."""
+    X = data(n, k)
+    jobs = [
+        partial(whole_test, X),
+        partial(without_extra, whole_test, X),
+        partial(cov_tyler, X, eps=TOL),
+    ]
+    *ours, theirs = best_times(jobs, 3)
+    return [theirs / own for own in ours]
+
+
+def fresh_processes(report: Report) -> Rows:
+    """Yield the range of the speed-ups over five processes."""
+    for n, k in ((10**6, 10), (10**4, 100), (100, 3)):
+        found = []
+        for _ in range(5):
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                found.append(pool.apply(speed_ups, (n, k)))
+        yield [f"{n:,} × {k}", *(f"{x.min():.2g} to {x.max():.2g}" for x in np.transpose(found))]
 
 
 def others(report: Report) -> Rows:
@@ -230,6 +253,7 @@ SECTIONS = {
         "Speed-up, `fast`",
         "Speed-up",
     ],
+    fresh_processes: ["Size", "Speed-up, `fast`", "Speed-up"],
     others: ["Work", "Time", "Yardstick", "Its time", "Ratio"],
     long_tables: ["Rows", "Time, `fast`", "Time", "Peak memory / data"],
     jobs: ["`n_jobs`", "Time", "Speed-up", "BLAS threads in all"],

@@ -262,14 +262,8 @@ class RankPCA(PCATransformer):
         model, table = self._fit_model(table, counted.n_components if counted else None)
         (fit,), calibration = model.fitted.groups, model.calibration
         n_kept, parallel = self._count(table, model, alpha, counted)
-        estimate, refits = fit.estimate(), fit.finished_refits
-        if refits is None:
-            units = dependent_units(table, calibration)
-            projection = Projection.keeping(estimate, n_kept, table.groups[0], units)
-        else:
-            assert calibration.folds is not None
-            folds = calibration.folds.of_rows[0]
-            projection = Projection.from_refits(estimate, n_kept, table.groups[0], refits, folds)
+        estimate, units = fit.estimate(), dependent_units(table, calibration)
+        projection = Projection.keeping(estimate, n_kept, table.groups[0], units)
         remarks, interval_remarks = self._sort_remarks(model)
         if counted:
             note = (

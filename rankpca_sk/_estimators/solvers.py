@@ -20,7 +20,8 @@ from .._rows.chunking import subsample
 from .._rows.working_rows import check_size
 from .._scatter.column_space import ColumnSpace
 from .._scatter.options import FitOptions
-from .._scatter.truncated import Sampled, Truncated, check_affordable, leading_space
+from .._scatter.truncated import Truncated, check_affordable, leading_space
+from .._scatter.truncated_fit import Sampled
 
 _MOST_LOADED_BYTES = 10**9
 _LONG_WORK = 8e9  # n p min(n, p), from which a full fit takes about half a minute
@@ -43,10 +44,12 @@ def is_truncated(X: Any, params: Mapping[str, Any], refusal: str) -> bool:
     n, p = shape
     if min(n, p) > MAX_DIMENSION or (is_sparse(X) and n * p > MAX_SPARSE_CELLS):
         if refusal:
+            size, limit = f"has {n:,} rows and {p:,} columns", f"{MAX_DIMENSION:,} for the smaller"
+            if min(n, p) <= MAX_DIMENSION:
+                size, limit = f"is sparse, with {n * p:,} cells", f"{MAX_SPARSE_CELLS:,}"
             raise ValueError(
-                f"X has {n:,} rows and {p:,} columns, which is past the limit of solver='full', "
-                f"and solver='truncated' cannot take {refusal}. Change that, or select fewer rows "
-                "or columns."
+                f"X {size}, and for solver='full' the limit is {limit}. solver='truncated' has "
+                f"room, but cannot take {refusal}."
             )
         return True
     # What only the full solver can do is still done by it, wherever the table is.

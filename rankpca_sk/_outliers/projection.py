@@ -13,11 +13,10 @@ import numpy as np
 from .._input.blocks import dense_block
 from .._input.sparse import is_scipy_sparse
 from .._input.table import Table
-from .._linalg import Array, align, flip_signs
+from .._linalg import Array, flip_signs
 from .._rows.centred import SparseCentred
 from .._rows.chunking import chunks, subsample
-from .._scatter.estimate import Estimate
-from .._scatter.refits import Refits
+from .._scatter.estimate import Estimate, LeftOut
 from .held_out import (
     TOLERATED_SHIFT,
     HeldOut,
@@ -89,30 +88,23 @@ class Projection:
             residual_probes=probes,
         )._having_seen(X[chosen])
 
-    @classmethod
-    def from_refits(
-        cls, estimate: Estimate, q: int, sample: Table, refits: Refits, folds: Array
-    ) -> "Projection":
-        """Keep the first q axes, and measure a sample's rows by the refits without their folds."""
-        projection = replace(cls._in_sample(estimate, q, sample), n_rows=refits.n_rows)
-        rows = projection._blind_to_constants().centred(sample.values) / estimate.size
-        scores, leading = np.empty((len(rows), q)), slice(q)
-        own = rows @ projection.components.T
-        for fold in np.unique(folds).tolist():
-            axes = refits.part(slice(1 + fold, 2 + fold)).full_axes(leading)
-            scores[folds == fold] = rows[folds == fold] @ align(axes, projection.components.T)
-        lengths = np.einsum("mp,mp->m", rows, rows)
-        orthogonal = estimate.size * np.sqrt((lengths - (scores**2).sum(1)).clip(0))
-        weights = 1 / np.maximum(lengths, np.median(lengths) + 1e-300)
+    def _with_left_out(self, left_out: LeftOut, size: float, sample: Table) -> "Projection":
+        """Return this projection with the distances that the fit's own refits have measured."""
+        q, lengths = len(self.components), left_out.lengths
+        own = self._blind_to_constants().centred(sample.values) @ self.components.T / size
+        scores, weights = (
+            left_out.scores[:, :q],
+            1 / np.maximum(lengths, np.median(lengths) + 1e-300),
+        )
+        orthogonal = size * np.sqrt((lengths - (scores**2).sum(1)).clip(0))
+        whole = replace(self, n_rows=left_out.n_rows)
         return replace(
-            projection,
-            held_out=orthogonal if len(projection.rest) else None,
+            whole,
+            held_out=orthogonal if len(self.rest) else None,
             held_out_weights=sample.row_weights,
-            held_out_dimension=projection._residual_dimension(),
-            too_few_units=refits.n_folds < _ENOUGH_UNITS,
-            held_out_scores=np.linalg.norm(scores * estimate.size / projection.deviations, axis=1)
-            if q
-            else None,
+            held_out_dimension=whole._residual_dimension(),
+            too_few_units=left_out.n_folds < _ENOUGH_UNITS,
+            held_out_scores=np.linalg.norm(scores * size / self.deviations, axis=1) if q else None,
             shrinkage=np.sqrt(weights @ own**2 / (weights @ scores**2 + 1e-300)),
         )
 
@@ -120,6 +112,8 @@ class Projection:
     def keeping(cls, estimate: Estimate, q: int, table: Table, units: Array | None) -> "Projection":
         """Keep the first q axes. ``units`` (n,) numbers the fitted rows' clusters or blocks."""
         projection, X, weights = cls._in_sample(estimate, q, table), table.rows, table.row_weights
+        if estimate.left_out is not None:
+            return projection._with_left_out(estimate.left_out, estimate.size, table)
         n_units = effective_units(len(X), weights, units)
         for_orthogonal = not leverage_suffices(estimate, q, n_units, dependent=units is not None)
         for_score = q > 0 and n_units < _UNITS_PER_AXIS * (q + 1)

@@ -1,7 +1,7 @@
 """What a fit found, as data. Nothing here holds the rows, or depends on the kind of scatter."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,6 +75,15 @@ class Metric:
         return np.asarray(self.centre + filled * coordinates.scale)
 
 
+class LeftOut(NamedTuple):
+    """Some of the rows, each as the refit without its fold sees it, in units of ``size``."""
+
+    scores: Array  # (m, k)
+    lengths: Array  # (m,), squared
+    n_rows: int  # in the fit
+    n_folds: int
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """One sample's centre, principal axes and eigenvalues, at their most precise."""
@@ -88,6 +97,7 @@ class Estimate:
     )
     effective_n: float  # how many normal rows a Gaussian test would need instead of these
     ordinary_axis: Array | None  # (p,), the first axis of ordinary PCA, if that is another one
+    left_out: LeftOut | None = None  # if the fit has made its refits on its way
 
     @property
     def deviations(self) -> Array:

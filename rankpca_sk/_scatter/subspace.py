@@ -71,7 +71,7 @@ class Ritz(NamedTuple):
         if standardize:
             # The correlation matrix is D⁻¹VD⁻¹, so its image of DB is D⁻¹VB.
             variances = squares / weight - shift**2
-            roots = np.sqrt(np.where(variances > 1e-6 * squares / weight, variances, 0.0))
+            roots = np.sqrt(np.where(varies(squares / weight, shift), variances, 0.0))
             basis = basis * roots[:, None]
             image = image * (inverse(roots) / np.count_nonzero(roots))[:, None]
             lengths, vectors = np.linalg.eigh(basis.T @ basis)
@@ -82,6 +82,11 @@ class Ritz(NamedTuple):
         values, vectors = np.linalg.eigh((within + within.T) / 2)
         turn = turn @ vectors[:, ::-1]
         return cls(shift, trace, roots, values[::-1].clip(0), basis @ turn, image @ turn, turn)
+
+    @property
+    def next_trace(self) -> float:
+        """The trace of V in the units of the next pass."""
+        return self.trace if self.roots is None else float(np.count_nonzero(self.roots))
 
     @property
     def residuals(self) -> Array:
@@ -120,7 +125,9 @@ class Guess:
         """Start from the median of some rows (m, p), and from random vectors."""
         few = np.sort(X[:: max(len(X) // _MOST_PAIRED, 1)], axis=0)
         centre = few[len(few) // 2]
-        spreads = np.abs(X - centre).mean(0, dtype=np.float64)
+        # The median of the deviations that are not 0 suits outliers and rare flags alike.
+        deviations = np.sort(np.abs(few - centre), axis=0).astype(float)
+        spreads = deviations[-1 - np.count_nonzero(deviations, axis=0) // 2, np.arange(len(centre))]
         typical = float(np.median(spreads[spreads > 0])) if spreads.any() else 1.0
         if standardize:
             factors = 1 / np.where(spreads > 0, spreads, typical)
@@ -181,7 +188,7 @@ class Guess:
                 members = among if rows is None else rows[among]
                 sampling = None if row_weights is None else row_weights[among]
             for place, block in blocks_of(chunk, members):
-                with np.errstate(over="ignore", invalid="ignore"):  # the trace will show it
+                with np.errstate(over="ignore", invalid="ignore"):  # the trace shows an overflow
                     z = self.centred(block)
                     scores, lengths = z.times(basis), z.row_squares()
                     w = self.weights(self.squared_distances(scores, lengths))
@@ -240,8 +247,7 @@ class Guess:
     def floored(self, sample: Table) -> "Guess":
         """Return this guess with the weights that downweight the farther half of the rows."""
         squares = representative(self.distances_of(sample.values), sample.row_weights)
-        squares = squares[squares > 1e-9 * squares.mean()]  # most rows can be the centre itself
-        return replace(self, floor=float(np.median(squares))) if len(squares) else self
+        return replace(self, floor=typical_square(squares) or self.floor)
 
     def distances_of(self, X: Array) -> Array:
         """Return d² (m,) for some rows (m, p)."""
@@ -262,6 +268,17 @@ class Guess:
         cosines = (products * np.outer(scales, scales))[np.triu_indices(len(z), 1)]
         # Between independent rows, the mean squared cosine is one over that number.
         return float(1 / max((cosines**2).mean(), 1 / n_left))
+
+
+def typical_square(squares: Array) -> float:
+    """Return the median squared distance of the rows that are not the centre itself."""
+    apart = squares[squares > 1e-9 * np.quantile(squares, 0.99, method="lower")]
+    return float(np.median(apart)) if len(apart) else 0.0
+
+
+def varies(mean_squares: Array, means: Array) -> Array:
+    """Mark the columns whose variance is more than the rounding of their mean square."""
+    return np.asarray(mean_squares - means**2 > 1e-6 * mean_squares)
 
 
 def inverse(values: Array) -> Array:

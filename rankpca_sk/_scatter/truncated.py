@@ -4,16 +4,13 @@
 by fold. A refit is then the eigenproblem of the total less one fold, and needs no rows.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import NamedTuple, cast
+from functools import partial
+from typing import cast
 
 import numpy as np
-from scipy.special import chdtri
 
-from .._elliptical.ranks import representative
-from .._elliptical.weighted_signs import Information
 from .._input.blocks import Blocks
 from .._input.groups import GroupedTable
 from .._input.table import Table
@@ -21,15 +18,11 @@ from .._input.weights import effective_size
 from .._linalg import Array
 from .._messages import Remarks
 from .._progress import report
-from .._rows.coordinates import FEW_VALUES, Coordinates
-from .._rows.rows import Rows
-from .._rows.working_rows import on_one_line
+from .._rows.coordinates import FEW_VALUES
 from .column_space import ColumnSpace
-from .estimate import Estimate, Metric
 from .fit import Check, Fit, FittedTable, Refitter, Scatter
-from .leading_refits import LeadingRefits
-from .refits import Refits
 from .subspace import Guess, Ritz, Sums, inverse
+from .truncated_fit import LastPass, Sampled, TruncatedFit
 
 SPARE_VECTORS = 20  # beyond the axes wanted; the passes needed fall with the gap across them
 MAX_COMPONENTS = 500
@@ -45,47 +38,6 @@ _FEW_COLUMNS = 100  # among more, ties in each column no longer tie the distance
 _SKEWED_Z, _SKEWED_SIZE = 3.0, 0.1
 
 
-class Sampled(NamedTuple):
-    """One group's folds, and the sample of its rows that is held in memory."""
-
-    folds: Array  # (n,)
-    rows: Array  # (m,), the sample's positions
-    sample: Table
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class TruncatedFit(Fit):
-    """Its ``rows`` are only the sample's scores, and its ``squares`` the sample's distances."""
-
-    refits: LeadingRefits
-    size: float  # the standard deviation along the first axis, if the rows are normal
-    efficacy: float
-    converged: bool
-
-    @property
-    def n_rows(self) -> int:
-        return self.refits.n_rows
-
-    @property
-    def finished_refits(self) -> Refits:
-        return self.refits
-
-    @cached_property
-    def information(self) -> Information:
-        return Information(self.efficacy, np.nan)
-
-    @cached_property
-    def decomposition(self) -> Refits:
-        return self.refits.part(slice(1))
-
-    def estimate(self) -> Estimate:
-        scales = self.coordinates.scale if self.standardize else None
-        squares = self.squared_distances()
-        return Estimate(
-            self.metric, self.spectrum, self.size, scales, squares, self.effective_n, None
-        )
-
-
 @dataclass(frozen=True)
 class Truncated(Scatter):
     """The scatter matrix with far rows downweighted, by its leading axes."""
@@ -96,6 +48,7 @@ class Truncated(Scatter):
     name, title = "signed-rank", "truncated robust covariance matrix"
     description = "a covariance matrix in which far rows count for less"
 
+    @np.errstate(over="ignore", invalid="ignore")  # the trace shows an overflow
     def fit(self, table: GroupedTable, check: Check) -> FittedTable:
         standardize = self.options.standardize
         n_axes = self.wanted if isinstance(self.wanted, int) else _FIRST_TRY
@@ -150,8 +103,9 @@ class Truncated(Scatter):
         report(f"pass {n_passes + 1}, for the jackknife", always=True)
         n_folds = int(sampled.folds.max()) + 1
         sums = blocks.total(partial(guess.sums, True, n_folds), weights, sampled.folds)
-        fit = partial(TruncatedFit, self, n_iter=n_passes + 1, converged=converged)
-        return self._finish(fit, sums, guess, sampled, n_rows)
+        last = LastPass(self, sums, guess, sampled, n_rows)
+        k = self._n_axes(last.full.values, len(blocks), len(table.columns))
+        return last.fit(k, n_passes + 1, converged)
 
     def _n_axes(self, values: Array, n_rows: int, n_columns: int) -> int:
         """Return the axes wanted and one more, by which a tie shows, if there are so many."""
@@ -163,85 +117,6 @@ class Truncated(Scatter):
                 n_axes += int(min(lacking / max(values[-1], 1e-12), n_columns))
             check_affordable(min(n_axes, n_columns), n_columns)
         return min(n_axes + 1, n_rows - 1, n_columns)
-
-    def _finish(
-        self,
-        make_fit: Callable[..., TruncatedFit],
-        sums: Sums,
-        guess: Guess,
-        sampled: Sampled,
-        n_rows: float,
-    ) -> TruncatedFit:
-        """Return the fit and its refits, from the last pass' sums by fold."""
-        standardize, sample, n = self.options.standardize, sampled.sample, len(sampled.folds)
-        totals = tuple(part.sum(0) for part in sums.parts())
-        full = Ritz.solve(totals, guess.basis, standardize)
-        constant = ~(totals[2] / totals[0] - full.shift**2 > 1e-6 * totals[2] / totals[0])
-        rank = int((full.values > 10 * np.finfo(guess.dtype).eps).sum())
-        if rank < 2:
-            raise on_one_line(rank, "the other columns are constant, or depend on each other")
-        k = min(self._n_axes(full.values, n, len(constant)), rank)
-        final = _next(guess, full, sample, n_rows, not self.is_unbiased)
-
-        # A sample's own eigenvalues scatter, which adds 1/n to the inverse of their dimension.
-        def count_beyond(r: int) -> float:
-            dimension = final.dimension_outside(sample.values, full.axes[:, :r])
-            return float(1 / (1 / dimension + 1 / n_rows))
-
-        b = len(full.values)
-        level = min(max(1 - full.values.sum(), 0.0) / count_beyond(b), full.values[-1])
-        values, axes = (
-            np.empty((1 + len(sums.weight), k)),
-            np.empty((1 + len(sums.weight), len(constant), k)),
-        )
-        for g in range(len(values)):
-            found = full
-            if g:
-                rest = tuple(x - part[g - 1] for x, part in zip(totals, sums.parts(), strict=True))
-                found = Ritz.solve(rest, guess.basis, standardize)
-            values[g], axes[g] = found.values[:k].clip(1e-30), found.improved(k, level, n_rows)
-        axes[:, constant] = 0.0
-
-        squares = final.distances_of(sample.values)
-        dimension = _dimension(final, full)
-        stretch, efficacy, spread = _effects_of_weights(final, squares, sample, dimension)
-        remainder = max(1 - values[0].sum(), 0.0)
-        refits = LeadingRefits.from_axes(
-            values,
-            axes,
-            rest_count=max(count_beyond(k), remainder / values[0, -1])
-            * (k < rank or rank == b < len(constant)),
-            n_rows=n,
-            effective_n=n * efficacy,
-            inflation=np.full(len(constant), stretch**2),
-        )
-        if self.is_unbiased:
-            spread = 1.0 if standardize else n / (n - 1)
-        scale, trace = np.where(constant, 1.0, 1 / final.factors), _trace(full)
-        if standardize:  # the scales take up the size, as the correlations have none
-            scale, spread = np.where(constant, 1.0, scale * np.sqrt(spread)), 1.0
-        else:
-            scale = 1 / final.factors
-        deviations = np.sqrt(spread * trace * values[0])
-        noise = spread * trace * refits.rest_levels[0, 0]
-        coordinates = Coordinates.orthonormal(final.centre, scale, axes[0], constant)
-        metric = Metric(
-            coordinates,
-            np.zeros(k),
-            np.diag(1 / deviations),
-            max(round(k + refits.rest_count), 1),
-            None,
-            1 / noise if noise else 0.0,
-        )
-        scores = (sample.values - final.centre) / scale @ axes[0]
-        return make_fit(
-            metric=metric,
-            rows=Rows(scores.T[None], sample.row_weights),
-            squares=metric.squared_distances(sample),
-            refits=refits,
-            size=float(deviations[0] * (1.0 if standardize else scale[0])),
-            efficacy=efficacy,
-        )
 
 
 class TruncatedCovariance(Truncated):
@@ -280,13 +155,8 @@ def _solve(sums: Sums, guess: Guess, standardize: bool) -> Ritz:
     return Ritz.solve(tuple(part[0] for part in sums.parts()), guess.basis, standardize)
 
 
-def _trace(found: Ritz) -> float:
-    """Return the trace of V in the units of the next pass."""
-    return found.trace if found.roots is None else float(np.count_nonzero(found.roots))
-
-
 def _next(guess: Guess, found: Ritz, sample: Table, n_rows: float, is_robust: bool) -> Guess:
-    return guess.after(found).weighing(sample, _trace(found), n_rows, is_robust)
+    return guess.after(found).weighing(sample, found.next_trace, n_rows, is_robust)
 
 
 def _start(sample: Table, n_axes: int, standardize: bool, is_robust: bool) -> Guess:
@@ -336,27 +206,3 @@ def _misleads(table: Table, sampled: Sampled, guess: Guess) -> bool:
     products = (some @ some.T)[np.triu_indices(len(some), 1)]
     error = np.sqrt(2 * np.mean(products.astype(float) ** 2)) / m
     return bool(squared_shift > max(_SKEWED_Z * error, _SKEWED_SIZE * np.sqrt(p / table.n_used)))
-
-
-def _dimension(guess: Guess, found: Ritz) -> float:
-    """Return the mean of d² under V, which is like the degrees of freedom of a χ²."""
-    is_strong = guess.precisions > 0
-    rest = _trace(found) * max(1 - guess.values[is_strong].sum(), 0.0)
-    return float(max(is_strong.sum() + guess.noise_precision * rest, 1.0))
-
-
-def _effects_of_weights(
-    guess: Guess, squares: Array, sample: Table, dimension: float
-) -> tuple[float, float, float]:
-    """Return how much the refits understate errors, the efficacy, and the covariance over V.
-
-    A refit keeps the full fit's weights. Had they followed it, the downweighted rows would have
-    carried it further, by (k + 2)/k if they were all of the rows.
-    """
-    squares = representative(squares, sample.row_weights)
-    pulls = guess.weights(squares) * squares
-    downweighted = pulls[squares > guess.floor].sum() / pulls.sum()
-    stretch = 1 / (1 - 2 * downweighted / (dimension + 2))
-    variance = stretch**2 * (pulls**2).mean() / pulls.mean() ** 2 * dimension / (dimension + 2)
-    median = np.median(squares[squares > 1e-9 * squares.mean()])
-    return float(stretch), float(1 / variance), float(median / chdtri(dimension, 0.5))

@@ -15,7 +15,8 @@ from .._scatter.options import FitOptions
 from .._scatter.regularized import Regularized
 from .._scatter.select import INCOMPLETE, NAMED
 from .._scatter.signed_rank import SignedRank
-from .._scatter.truncated import Truncated, TruncatedCovariance, TruncatedFit
+from .._scatter.truncated import Truncated, TruncatedCovariance
+from .._scatter.truncated_fit import TruncatedFit
 from .formats import Keys, State
 
 _SPACE = Keys(

@@ -41,7 +41,7 @@ RATINGS = sample(1000, 0.5 + 0.5 * np.eye(3), "normal").round().clip(-2, 2)
 FLAGS = (rng.random((2000, 50)) < 0.3 / np.arange(1, 51)) * 1.0
 TIED = sample(N, [9, 3, 1, 1, 1, 1, 1, 1], "normal")
 WIDE = sample(30, [60] + [1] * 199, "normal")
-COPIED = sample(400, [9, 4] + [1] * 78, "normal")[np.r_[:400, [0] * 20]]
+COPIED = sample(400, [9, 4] + [1] * 18, "normal")[np.r_[:400, [1] * 40]]
 FAR = np.where(ROW[:, None] < 30, 0.1 * X + [0, 0, 20, 20], X)[rng.permutation(N)]
 
 

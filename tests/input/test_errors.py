@@ -65,7 +65,8 @@ BAD_TABLES = {
 def test_bad_tables(estimator):
     for message, table in BAD_TABLES.items():
         with pytest.raises(REFUSED, match=message):
-            clone(estimator).fit(table, GROUPS)
+            full = {"solver": "full"} if "solver" in estimator.get_params() else {}
+            clone(estimator).set_params(**full).fit(table, GROUPS)
 
 
 WITH_TYLER = [

@@ -45,7 +45,7 @@ def facing(axes, others):
 @pytest.mark.parametrize("standardize", [False, True])
 def test_the_covariance_gives_ordinary_pca_of_digits(standardize):
     digits = load_digits().data  # three of its columns are constant
-    scales = digits.std(0, ddof=1) if standardize else np.ones(64)
+    scales = digits.std(0) if standardize else np.ones(64)
     scaled = digits / np.where(scales > 0, scales, 1)
     ordinary = PCA(6).fit(scaled)
     pca = RankPCA(6, scatter="covariance", standardize=standardize, **TRUNCATED).fit(digits)
@@ -164,6 +164,13 @@ def test_the_table_is_neither_copied_nor_stored(form):
     tracemalloc.stop()
     assert peak < rows.nbytes / 2
     assert len(pickle.dumps(pca)) < rows.nbytes / 100
+
+
+def test_one_wild_row_is_harmless_unless_its_square_overflows():
+    wild = np.vstack([np.full(60, 1e30), X[:800]])
+    assert degrees(RankPCA(1, **TRUNCATED).fit(wild).components_[0], TURN[0]) < 10
+    with pytest.raises(ValueError, match="too large to be squared"):
+        RankPCA(1, **TRUNCATED).fit(wild.astype(np.float32))
 
 
 def test_weights_are_like_repeated_rows():
