@@ -166,6 +166,7 @@ def test_the_table_is_neither_copied_nor_stored(form):
     assert len(pickle.dumps(pca)) < rows.nbytes / 100
 
 
+@quiet
 def test_one_wild_row_is_harmless_unless_its_square_overflows():
     wild = np.vstack([np.full(60, 1e30), X[:800]])
     assert degrees(RankPCA(1, **TRUNCATED).fit(wild).components_[0], TURN[0]) < 10
