@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 from scipy import sparse
 from sklearn.decomposition import PCA, IncrementalPCA
 
-from rankpca_sk import RankPCA, RankPCAWarning
+from rankpca_sk import RankChangeTest, RankPCA, RankPCAWarning
 
 N_COMPONENTS = 10
 
@@ -93,6 +93,18 @@ def large_growth(report: Report) -> Rows:
         yield [name, f"{own:.2f} s", report.judge(name, own / first, 0, 12, 1)]
 
 
+def adjusting_and_drift(report: Report) -> Rows:
+    """Yield the cost of a drift check, and of a factor with many levels, in plain fits."""
+    X, Y = embeddings(2500, 384), embeddings(20_000, 10).astype(float)
+    levels = (np.arange(20_000) // 4).astype(str)
+    for name, work, plain in (
+        ("A drift check of 2,000 + 500 × 384", lambda: RankChangeTest(3, at=2000).fit(X).test(), X),
+        ("A fit of 20,000 × 10 with 5,000 levels", lambda: RankPCA(3).fit(Y, covariates=levels), Y),
+    ):
+        own, yardstick = seconds(work, 3), seconds(lambda: RankPCA(3).fit(plain), 3)  # noqa: B023
+        yield [name, f"{own:.2f} s", report.judge(name, own / yardstick, 0, 5, 1)]
+
+
 def large_dask(report: Report) -> Rows:
     """Yield the times for 8 GB, whose chunks are drawn anew in each pass, on two small workers."""
     from dask_ml.decomposition import PCA as DaskPCA
@@ -144,6 +156,7 @@ if __name__ == "__main__":
                 "Extra memory, in tables",
             ],
             large_growth: ["Table", "Time", "Over the first"],
+            adjusting_and_drift: ["Work", "Time", "In plain fits"],
             large_dask: ["2,000,000 × 1,000 in Dask", "Time", "Passes"],
         }
     )

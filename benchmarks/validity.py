@@ -6,6 +6,7 @@ import _elliptical
 import _groups
 import _incomplete
 import _outliers
+import _questions
 import _robust
 import _rotation
 import _skewed
@@ -15,5 +16,5 @@ from _report import Report
 
 if __name__ == "__main__":
     parts = (_elliptical, _dependent, _wide, _components)
-    parts += (_skewed, _incomplete, _rotation, _groups, _outliers, _robust, _truncated)
+    parts += (_skewed, _incomplete, _rotation, _groups, _outliers, _robust, _truncated, _questions)
     Report.run({name: x for part in parts for name, x in part.SECTIONS.items()})

@@ -1,6 +1,7 @@
 """Robust principal component analysis, with tests and confidence intervals for heavy tails."""
 
 from . import covariance, datasets, laws, plot, power, scores, theory
+from ._estimators.change import RankChangeTest
 from ._estimators.common_axis import RankCommonAxisTest
 from ._estimators.common_share import RankCommonShareTest
 from ._estimators.eigenvalue import RankEigenvalueTest
@@ -25,6 +26,7 @@ __all__ = [
     "PCATestResult",
     "ParametricTest",
     "PseudoGaussianTest",
+    "RankChangeTest",
     "RankCommonAxisTest",
     "RankCommonShareTest",
     "RankEigenvalueTest",

@@ -20,7 +20,7 @@ SHARED_APART = {
     "RankCommon*Test.score": "y",
     "*.score*": "X",
     "*Test.inverse_transform": "X",
-    "*.fit": "X",
+    "*.fit*": "X",
     "covariance.*": "nan_policy",
     "RankEigen*.confidence_interval": "confidence_level",
     "power.*": "alpha law shape",
@@ -32,6 +32,7 @@ OWN = {
     "*Test": "constraint",
     "*Test.test": "hypothesis",
     "RankSphericityTest": "n_components",
+    "RankChangeTest": "calibration n_components n_resamples random_state standardize",
     "ParametricTest": "nan_policy",
     "RankPCA": "alpha calibration components_ explained_variance_ratio_ n_components random_state "
     "standardize",

@@ -22,6 +22,7 @@ STEPS = [
     "_scatter",
     "_rotation",
     "_outliers",
+    "_change",
     "_hypotheses",
     "_calibration",
     "_checks",

@@ -18,7 +18,8 @@ from .._linalg import Array
 from .._messages import Message
 from .._rows.chunking import chunks
 from .._rows.coordinates import SPARE_ROWS
-from .._scatter.fit import FittedTable, Refitter
+from .._rows.regression import Regression
+from .._scatter.fit import Fit, FittedTable, Refitter
 from .._scatter.refits import AxisBasis, Refits
 from .base import Bounds, Calibration
 from .batches import stream_batches
@@ -102,6 +103,7 @@ class Jackknife(Calibration):
                 effective_n=fit.effective_n,
                 n_folds=n_folds,
                 inflation=fit.inflation,
+                left_out=np.flatnonzero(worked),
             )
             for fit, refits in zip(fits, groups, strict=True)
         ]
@@ -111,7 +113,10 @@ class Jackknife(Calibration):
         for group, (fit, folds) in enumerate(
             zip(self.fitted.groups, self.folds.of_rows, strict=True)
         ):
-            refitter = fit.scatter.refitter(fit, _TOL / np.sqrt(fit.rows.n * len(self.folds)))
+            tol = _TOL / np.sqrt(fit.rows.n * len(self.folds))
+            refitter = fit.scatter.refitter(fit, tol)
+            if self.fitted.regressions:
+                refitter = partial(_with_new_regression, fit, self.fitted.regressions[group], tol)
             refit = partial(_refit, refitter, fit.basis, folds, group)
             fold_sizes = np.bincount(folds, minlength=len(self.folds))
             values_each = fit.rows.values.size
@@ -258,6 +263,16 @@ class BlockJackknife(Jackknife):
 
 def _mean_inflation(refits: Refits) -> float:
     return 1.0 if refits.inflation is None else float(refits.inflation.mean())
+
+
+def _with_new_regression(fit: Fit, regression: Regression, tol: float, keep: Array) -> Array:
+    """Refit each of a batch to the residuals of its own rows' regression."""
+    factors = []
+    for kept in keep:
+        moves, staying = regression.without(kept)
+        refitter = fit.scatter.refitter(fit.scatter.with_moved_rows(fit, moves), tol)
+        factors.append(refitter(staying[None]))
+    return np.concatenate(factors)
 
 
 def _factors_or_nan(refitter: Refitter, keep: Array, basis: AxisBasis) -> Array:

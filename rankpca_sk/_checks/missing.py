@@ -83,10 +83,14 @@ def about_lost_rows(chosen: ChosenRows) -> Iterator[Message]:
     if table.values.dtype.kind == "f" and not table.is_in_blocks:
         by_column = np.isnan(table.values).sum(0, where=lost[:, None])
     by_argument = {name: (lost & ~labels.present).sum() for name, labels in chosen.labels.items()}
+    if chosen.coding is not None:  # the rows that nothing else accounts for
+        by_argument["covariates"] = max(n_lost - by_column.sum() - sum(by_argument.values()), 0)
     notable = max([by_column.max(), *by_argument.values()]) / 4
     worst = np.argsort(-by_column, kind="stable")[: np.count_nonzero(by_column >= notable)]
     places = [name for name, n_missing in by_argument.items() if n_missing >= notable]
-    advice = "Supply the missing labels if you can."
+    advice = (
+        f"Supply the missing {'covariates' if 'covariates' in places else 'labels'} if you can."
+    )
     if table.is_in_blocks and not any(by_argument.values()):
         worst, places, advice = worst[:0], ["X"], "Drop the columns that lack the most."
     if len(worst):

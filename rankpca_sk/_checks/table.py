@@ -108,6 +108,8 @@ def _counts(table: GroupedTable) -> Iterator[str]:
         if names := table.names:
             sizes = [f"{size} in group {name}" for size, name in zip(sizes, names, strict=True)]
         yield f"Effective sample size under the weights (Kish): {join(sizes, 4)}."
+    if chosen.n_alone:
+        yield f"Left out for being alone in a level of a covariate: {count(chosen.n_alone, 'row')}."
     if chosen.n_weightless:
         yield f"Left out for a weight of 0: {count(chosen.n_weightless, 'row')}."
     if table.clusters:

@@ -25,10 +25,7 @@ from .._input.arguments import (
     ScatterName,
     check_fraction,
 )
-from .._input.frames import library_of
 from .._input.groups import GroupedTable, one_sample
-from .._input.large import is_sparse, open_blocks
-from .._input.table import hand_on
 from .._messages import Message, Remarks, warn
 from .._results.diagnostics import diagnose
 from .._results.estimates import intervals_of
@@ -42,7 +39,7 @@ from ..laws import Law
 from ..scores import _candidates, _ScoreLike
 from .calibrated import CalibratedEstimator, ways_to_regularize
 from .efficiency import score_efficacy
-from .table_estimator import read_new_rows
+from .table_estimator import handed_on
 
 _Test = TypeVar("_Test", bound="BaseTest")
 
@@ -87,7 +84,13 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[Fitte
         """Check and return the hypothesis that ``params`` state."""
 
     def fit(
-        self: _Test, X: Any, y: Any = None, clusters: Any = None, sample_weight: Any = None
+        self: _Test,
+        X: Any,
+        y: Any = None,
+        clusters: Any = None,
+        sample_weight: Any = None,
+        *,
+        covariates: Any = None,
     ) -> _Test:
         """Check the hypothesis, and estimate the centre and the scatter matrix.
 
@@ -103,13 +106,21 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[Fitte
         sample_weight : array-like of shape (n_samples,), default=None
             Sampling weights, as in a survey: how much of the population each row stands for.
             They are not counts, so their scale does not matter. A weight of 0 drops its row.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        self._fit(one_sample(self._start_fit(X), clusters, self.nan_policy, sample_weight))
+        self._fit(
+            one_sample(
+                self._start_fit(X, covariates), clusters, self.nan_policy, sample_weight, covariates
+            )
+        )
         return self
 
     def _fit(self, table: GroupedTable) -> None:
@@ -285,7 +296,9 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[Fitte
         """Return the efficacy under a distribution, and the factor by which χ² is too large."""
         return max(score_efficacy(score, law, k) for score in _candidates(self.score_function)), 1.0
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, covariates: Any = None
+    ) -> float:
         """Estimate the test's efficacy on these rows, to choose ``score_function`` by.
 
         Efficacy is the information that the test draws from each row. It depends only on the
@@ -303,13 +316,17 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[Fitte
         sample_weight : array-like of shape (n_samples,), default=None
             Sampling weights, as in a survey: how much of the population each row stands for.
             They are not counts, so their scale does not matter. A weight of 0 drops its row.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
         float
             The information per row: 1 for the best test on normal data.
         """
-        return self._efficacy_on(X, sample_weight)
+        return self._efficacy_on(X, sample_weight, covariates)
 
     def transform(self, X: Any) -> Any:
         """Hand X on unchanged, so that the test can sit inside a pipeline.
@@ -324,11 +341,7 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[Fitte
         array or data frame of shape (n_samples, n_features)
             The same data, or an array if X was neither of these.
         """
-        check_is_fitted(self)
-        if library_of(X) == "dask" or (self.solver_ == "truncated" and is_sparse(X)):
-            open_blocks(self, X, reset=False)  # which checks the columns, and reads no row
-            return X
-        return hand_on(X, read_new_rows(self, X), self.get_feature_names_out())  # type: ignore[no-untyped-call]
+        return handed_on(self, X)
 
     def inverse_transform(self, X: Any) -> Any:
         """Hand X back unchanged, so that a pipeline with a test in it can be inverted.

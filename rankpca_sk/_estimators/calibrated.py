@@ -28,6 +28,7 @@ from .._messages import Remarks
 from .._outliers.policy import Omitted
 from .._progress import showing_progress
 from .._results.models import FittedModel, FittedPCA
+from .._rows.adjustment import without_covariates
 from .._scatter.column_space import ColumnSpace
 from .._scatter.fit import Check, Fit, FittedTable
 from .._scatter.options import FitOptions, Params, allows_signed_rank, takes_any_rows
@@ -35,9 +36,10 @@ from .._scatter.select import regularized, select
 from .._storage.formats import State
 from .._storage.models import restore_model, store_model
 from .._values import Value
+from .adjusting import WITHOUT_THEORY, Adjust, fit_adjusted
 from .screening import Screened, fit_all_rows, fit_without_outliers
 from .solvers import fit_truncated, in_memory, is_truncated, refused_by_truncated
-from .table_estimator import TableEstimator, TooManyColumnsError, read_new_rows
+from .table_estimator import TableEstimator, TooManyColumnsError, read_new_rows, unfrozen
 
 _SPARE_AXES = 5  # so that test() can ask about the first few, whichever the fit was for
 
@@ -54,6 +56,8 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
     components_: Array
     explained_variance_ratio_: Array
     scatter_: str
+    coef_: Array
+    covariate_names_: Array
     score_function_: Any  # a Score, or a list with one for each group
 
     _model: Model
@@ -67,6 +71,8 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
         "components_",
         "explained_variance_ratio_",
         "scatter_",
+        "coef_",
+        "covariate_names_",
         "_model",
     )
     _private = (*TableEstimator._private, "_model")
@@ -105,11 +111,12 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
         names = _argument_names(type(self))
         return {name: getattr(self, name) for name in names if hasattr(self, name)}
 
-    def _is_truncated(self, X: Any) -> bool:
+    def _is_truncated(self, X: Any, covariates: Any) -> bool:
         if not hasattr(self, "solver"):
             return False
         params = self._arguments()
-        return is_truncated(X, params, self._refused_by_truncated(params, X))
+        refusal = self._refused_by_truncated(params, X) if covariates is None else "covariates"
+        return is_truncated(X, params, refusal)
 
     def _fit_model(
         self, table: GroupedTable, n_counted: int | None = None
@@ -133,6 +140,8 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
         check_clusters(table)
 
         def choose_calibration(space: ColumnSpace) -> Kind:
+            if table.chosen.coding is not None:
+                space = replace(space, without_theory=space.without_theory or WITHOUT_THEORY)
             return choose(options.kinds, space, clustered, partial(self._check, space, params))
 
         def count_wanted(space: ColumnSpace) -> int | float:
@@ -146,6 +155,7 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
             _check_takes_gaps(fit_options, options)
         calibration: Calibration
         omitted: Omitted | None
+        adjustment = None
         with explaining_breakdowns(), showing_progress(options.verbose):
             if table.chosen.table.is_in_blocks:
                 calibration, kept = fit_truncated(
@@ -154,24 +164,28 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
                 fitted, omitted = calibration.fitted, Omitted(table.chosen.table.values.shape)
                 of_values = Remarks(about_suspects(kept.groups[0]))
             else:
-                fitted, kept, omitted, of_values = self._screen(
-                    table, params, fit_options, choose_calibration
+                screen = partial(self._screen, params, fit_options, choose_calibration)
+                (fitted, kept, omitted, of_values), adjustment = fit_adjusted(
+                    table, fit_options, screen
                 )
                 calibration = calibrate(fitted, kept)
             can_regularize = fit_options.may_regularize and not fit_options.names_another_scatter
             if can_regularize and isinstance(calibration, Jackknife) and calibration.lacks_rows():
-                fitted = regularized(kept, fit_options, choose_calibration)
+                regressions = fitted.regressions
+                fitted = replace(
+                    regularized(kept, fit_options, choose_calibration), regressions=regressions
+                )
                 calibration = calibrate(fitted, kept)
         warn_unless_converged(fitted)
         advice = partial(self._few_rows_advice, fitted.space, params, type(calibration))
         remarks = of_table + of_values + about_fit(table, fitted, advice)
         n_omitted, sorted_by = table.chosen.n_omitted, tuple(map(sorting_key, kept.groups))
         return FittedModel(
-            calibration, params, remarks, n_omitted, clustered, omitted, sorted_by
+            calibration, params, remarks, n_omitted, clustered, omitted, sorted_by, adjustment
         ), kept
 
     def _screen(
-        self, table: GroupedTable, params: Params, options: FitOptions, check: Check
+        self, params: Params, options: FitOptions, check: Check, table: GroupedTable, adjust: Adjust
     ) -> Screened:
         """Fit the table under its ``outlier_policy``."""
         if not self._uses_ranks:  # the classical tests are kept as published
@@ -179,7 +193,7 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
         policy = params.get("outlier_policy", "downweight")
         if check_option("outlier_policy", policy, get_args(OutlierPolicy)) == "downweight":
             return fit_all_rows(table, options, check, partial(self._n_axes_of_interest, params))
-        return fit_without_outliers(table, options, check, with_cells=policy == "omit")
+        return fit_without_outliers(table, options, check, policy == "omit", adjust)
 
     def _can_keep(self) -> bool:
         uses_refits = not any(self.calibration == kind.name for kind in ALL if not kind.uses_refits)
@@ -204,6 +218,10 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
             self.score_function_ = self._by_group([fit.metric.score for fit in fits])
         for name in fits[0].plugins:  # location_estimator_ and shape_estimator_
             setattr(self, f"{name}_", self._by_group([fit.plugins[name] for fit in fits]))
+        if (adjustment := model.adjustment) is not None:
+            self.coef_ = self._by_group([adjustment.coefficients(g) for g in range(len(fits))])
+            names = [name for names in adjustment.coding.term_names() for name in names]
+            self.covariate_names_ = np.array(names, object)
         self.n_iter_ = max(fit.n_iter for fit in fits)
 
     def _by_group(self, values: Sequence[Any]) -> Any:
@@ -249,12 +267,16 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
         check_is_fitted(self)
         return self._model
 
-    def _efficacy_on(self, X: Any, sample_weight: Any) -> float:
+    def _efficacy_on(self, X: Any, sample_weight: Any, covariates: Any) -> float:
         """Return one sample's efficacy on other rows, under the centre and shape fitted."""
-        table = self._read_to_score(X)
+        table = self._adjusted(self._read_to_score(X), covariates)
         if sample_weight is not None:
             (table,) = one_sample(table, None, self.nan_policy, sample_weight).groups
         return self._model.metrics[0].efficacy(in_memory(table))
+
+    def _adjusted(self, table: Table, covariates: Any, group: int = 0) -> Table:
+        """Return new rows less the effects of their covariates, if the fit had any."""
+        return without_covariates(table, self._model.adjustment, covariates, self.nan_policy, group)
 
     def _read_to_score(self, X: Any) -> Table:
         if self.solver_ == "truncated" and needs_blocks(X):
@@ -278,6 +300,12 @@ class CalibratedEstimator(TableEstimator, ABC, Generic[Model]):
 def model_of(estimator: CalibratedEstimator[Model]) -> Model:
     """Return what a fitted estimator knows. For a ``RankPCA`` that is a ``FittedPCA``."""
     return estimator._fitted_model()
+
+
+def read_adjusted_rows(estimator: CalibratedEstimator[Any], X: Any, covariates: Any) -> Table:
+    """Read rows for a fitted estimator, less the effects of their covariates."""
+    table = read_new_rows(estimator, X)
+    return unfrozen(estimator)._adjusted(table, covariates)
 
 
 def _check_takes_gaps(fit_options: FitOptions, options: CalibrationOptions) -> None:

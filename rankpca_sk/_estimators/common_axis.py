@@ -119,6 +119,11 @@ class RankCommonAxisTest(GroupedTest):
         Booleans for the rows of X that ``outlier_policy`` left out, by position.
     outlier_cells_ : ndarray of shape (n_samples, n_features)
         Booleans for the cells of the other rows that it treated as missing.
+    coef_ : ndarray of shape (n_features, n_terms)
+        If ``fit`` had covariates, their effects on each column: a slope for each number, and a
+        shift for each level of a category. Groups that are compared each have their own.
+    covariate_names_ : ndarray of shape (n_terms,)
+        The names of those terms.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int

@@ -1,5 +1,6 @@
 """What the tests that compare groups share."""
 
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -45,7 +46,13 @@ class GroupedTest(BaseTest):
         return tags
 
     def fit(
-        self: _Test, X: Any, y: Any = None, clusters: Any = None, sample_weight: Any = None
+        self: _Test,
+        X: Any,
+        y: Any = None,
+        clusters: Any = None,
+        sample_weight: Any = None,
+        *,
+        covariates: Any = None,
     ) -> _Test:
         """Estimate each group's centre and scatter matrix.
 
@@ -61,15 +68,19 @@ class GroupedTest(BaseTest):
         sample_weight : array-like of shape (n_samples,), default=None
             Sampling weights, as in a survey: how much of the population each row stands for.
             They are not counts, so their scale does not matter. A weight of 0 drops its row.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        whole = self._start_fit(X)
+        whole = self._start_fit(X, covariates)
         check_size(whole)
-        table = split_groups(whole, y, clusters, self.nan_policy, sample_weight=sample_weight)
+        table = split_groups(whole, y, clusters, self.nan_policy, sample_weight, covariates)
         if len(table.groups) < 2:
             raise ValueError("y has only one class: at least 2 groups are needed.")
         assert table.labels is not None
@@ -167,7 +178,9 @@ class GroupedTest(BaseTest):
         super()._restore(stored)
         self._refusal = stored.get("refusal")
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, covariates: Any = None
+    ) -> float:
         """Estimate the test's efficacy on these rows, averaged over the groups.
 
         Parameters
@@ -179,24 +192,36 @@ class GroupedTest(BaseTest):
         sample_weight : array-like of shape (n_samples,), default=None
             Sampling weights, as in a survey: how much of the population each row stands for.
             They are not counts, so their scale does not matter. A weight of 0 drops its row.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
         float
             The information per row: 1 for the best test on normal data.
         """
-        table = split_groups(self._read_to_score(X), y, None, self.nan_policy, sample_weight)
-        model = self._fitted_model()
+        whole, model = self._read_to_score(X), self._fitted_model()
+        # Each group has its own effects. Rows without covariates are left out before any is used.
+        table = split_groups(
+            self._adjusted(whole, covariates), y, None, self.nan_policy, sample_weight
+        )
         warn(*table.chosen.warnings)
         assert table.labels is not None
-        metrics = dict(zip(comparable(self.groups_), model.metrics, strict=True))
+        places = {label: g for g, label in enumerate(comparable(self.groups_))}
 
-        def efficacy(group: Table, label: Any) -> float:
-            if label not in metrics:
+        def efficacy(group: Table, label: Any, rows: Array) -> float:
+            if label not in places:
                 raise ValueError("fit did not see this label.")
-            return metrics[label].efficacy(in_memory(group))
+            if covariates is not None:
+                group = replace(
+                    group, values=self._adjusted(whole, covariates, places[label]).values[rows]
+                )
+            return model.metrics[places[label]].efficacy(in_memory(group))
 
-        efficacies = table.map(efficacy, comparable(table.labels))
+        positions = [table.positions(g) for g in range(len(table.groups))]
+        efficacies = table.map(efficacy, comparable(table.labels), positions)
         return float(np.average(efficacies, weights=[len(group.rows) for group in table.groups]))
 
 

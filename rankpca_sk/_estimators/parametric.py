@@ -99,6 +99,11 @@ class ParametricTest(AxisOrShareTest):
         loadings can differ a little.
     explained_variance_ratio_ : ndarray of shape (n_axes,)
         The proportion of variance that each axis explains.
+    coef_ : ndarray of shape (n_features, n_terms)
+        If ``fit`` had covariates, their effects on each column: a slope for each number, and a
+        shift for each level of a category. Groups that are compared each have their own.
+    covariate_names_ : ndarray of shape (n_terms,)
+        The names of those terms.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int

@@ -1,5 +1,6 @@
 """PCA from signs and ranks, with standard errors."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, Literal
 
@@ -29,6 +30,7 @@ from .._messages import Message, Remarks, warn
 from .._outliers.projection import Projection
 from .._results.interval import ConfidenceInterval
 from .._results.models import FittedModel, FittedPCA
+from .._results.own_quantity import interval_for
 from .._results.pca_summary import pca_summary
 from .._scatter.column_space import ColumnSpace
 from .._scatter.options import Params
@@ -153,6 +155,11 @@ class RankPCA(PCATransformer):
         Booleans for the rows of X that ``outlier_policy`` left out, by position.
     outlier_cells_ : ndarray of shape (n_samples, n_features)
         Booleans for the cells of the other rows that it treated as missing.
+    coef_ : ndarray of shape (n_features, n_terms)
+        If ``fit`` had covariates, their effects on each column: a slope for each number, and a
+        shift for each level of a category. Groups that are compared each have their own.
+    covariate_names_ : ndarray of shape (n_terms,)
+        The names of those terms.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -231,7 +238,13 @@ class RankPCA(PCATransformer):
         self.solver = solver
 
     def fit(
-        self, X: Any, y: Any = None, clusters: Any = None, sample_weight: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        clusters: Any = None,
+        sample_weight: Any = None,
+        *,
+        covariates: Any = None,
     ) -> "RankPCA":
         """Estimate the axes.
 
@@ -247,13 +260,19 @@ class RankPCA(PCATransformer):
         sample_weight : array-like of shape (n_samples,), default=None
             Sampling weights, as in a survey: how much of the population each row stands for.
             They are not counts, so their scale does not matter. A weight of 0 drops its row.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        table = one_sample(self._start_fit(X), clusters, self.nan_policy, sample_weight)
+        table = one_sample(
+            self._start_fit(X, covariates), clusters, self.nan_policy, sample_weight, covariates
+        )
         check_flag("whiten", self.whiten)
         alpha = check_fraction("alpha", self.alpha)
         counted = None
@@ -285,6 +304,7 @@ class RankPCA(PCATransformer):
             projection=projection,
             parallel=parallel,
             omitted=model.omitted,
+            adjustment=model.adjustment,
         )
 
         self._publish(pca, [fit], n_kept)
@@ -364,7 +384,9 @@ class RankPCA(PCATransformer):
         each = [errors.loadings(j) for j in range(self.n_components_)]
         return np.reshape(each, self.components_.shape)
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, covariates: Any = None
+    ) -> float:
         """Estimate the efficacy of ``score_function`` on these rows.
 
         Unlike ``PCA.score`` it is no likelihood, and does not depend on ``n_components``.
@@ -379,13 +401,17 @@ class RankPCA(PCATransformer):
         sample_weight : array-like of shape (n_samples,), default=None
             Sampling weights, as in a survey: how much of the population each row stands for.
             They are not counts, so their scale does not matter. A weight of 0 drops its row.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
         float
             The information per row: 1 for ordinary PCA on normal data.
         """
-        return self._efficacy_on(X, sample_weight)
+        return self._efficacy_on(X, sample_weight, covariates)
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval[Array]:
         """Return a confidence interval for each loading in ``components_``.
@@ -404,6 +430,43 @@ class RankPCA(PCATransformer):
             ``low`` and ``high``, of shape (n_components, n_features).
         """
         return self._fitted_model().loading_intervals(confidence_level, range(self.n_components_))
+
+    def interval_for(
+        self, function: Callable[[Any], Any], confidence_level: float = 0.95
+    ) -> ConfidenceInterval:
+        """Return a confidence interval for a quantity of your own, such as a ratio of loadings.
+
+        The function is evaluated on each of the jackknife's refits, whose axes have the signs of
+        ``components_``. If the fit has asymptotic standard errors, draws from their distribution
+        take the place of the refits.
+
+        Parameters
+        ----------
+        function : callable
+            It takes an object with ``components_``, ``explained_variance_ratio_`` and
+            ``location_``, and returns a number or an array. It must be smooth near the truth: an
+            angle or a congruence that is truly 0 or 1 is not.
+        confidence_level : float, default=0.95
+            The confidence level of each interval on its own.
+
+        Returns
+        -------
+        ConfidenceInterval
+            ``estimate``, ``low`` and ``high``, in the shape that the function returns.
+
+        Examples
+        --------
+        >>> from rankpca_sk import RankPCA
+        >>> from rankpca_sk.datasets import make_elliptical
+        >>> pca = RankPCA(1).fit(make_elliptical(500, [[5, 2], [2, 2]], random_state=0))
+        >>> low, high = pca.interval_for(lambda fit: fit.components_[0, 0] / fit.components_[0, 1])
+        >>> low < 2 < high
+        True
+        """
+        if not callable(function):
+            raise TypeError(f"function must be callable; got {function!r:.60}.")
+        level = check_fraction("confidence_level", confidence_level)
+        return interval_for(self._fitted_model(), function, level)
 
     def remove_data(self) -> "RankPCA":
         """Drop the rows that the jackknife keeps, so that a stored fit is small and holds none.

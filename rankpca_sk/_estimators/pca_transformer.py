@@ -1,11 +1,12 @@
 """What a fitted ``RankPCA`` does with rows: their scores, distances and likelihood."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, cast
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._input.arguments import check_flag, check_fraction, check_option
@@ -20,8 +21,8 @@ from .._outliers.projection import Projection
 from .._results.distances import RowDistances
 from .._results.models import FittedPCA
 from .._wording import count
-from .calibrated import CalibratedEstimator
-from .table_estimator import measure_new_rows, read_new_rows
+from .calibrated import CalibratedEstimator, read_adjusted_rows
+from .table_estimator import CovariateTransformerMixin, measure_new_rows
 
 _NO_CUTOFF = Message(
     "unreliable-cutoff",
@@ -32,7 +33,7 @@ _NO_CUTOFF = Message(
 
 
 class PCATransformer(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, CalibratedEstimator[FittedPCA]
+    ClassNamePrefixFeaturesOutMixin, CovariateTransformerMixin, CalibratedEstimator[FittedPCA]
 ):
     """The methods of ``RankPCA`` that need only its projection."""
 
@@ -59,7 +60,14 @@ class PCATransformer(
     def _n_features_out(self) -> int:
         return self.n_components_
 
-    def transform(self, X: Any, *, unshrink: bool = False) -> Array:
+    def _measure(
+        self, X: Any, covariates: Any, function: Callable[[Table], Array], lazily: bool = False
+    ) -> Any:
+        if covariates is None and self._model.adjustment is None:
+            return measure_new_rows(self, X, function, lazily)
+        return function(read_adjusted_rows(self, X, covariates))
+
+    def transform(self, X: Any, *, unshrink: bool = False, covariates: Any = None) -> Array:
         """Return the rows' scores on the axes.
 
         Parameters
@@ -70,6 +78,10 @@ class PCATransformer(
             Put the scores of new rows on the scale of the fitted rows'. With more columns than
             rows, they are otherwise nearer to 0. Each component's factor is cross-validated. Do
             not set it for the rows that were fitted.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
@@ -91,7 +103,7 @@ class PCATransformer(
         scores = partial(
             _scaled_scores, projection, factors, self.solver_ == "truncated" and is_single(X)
         )
-        return cast(Array, measure_new_rows(self, X, scores, lazily=True))
+        return cast(Array, self._measure(X, covariates, scores, lazily=True))
 
     def inverse_transform(self, X: Any) -> Array:
         """Return the rows that have these scores, in the original units.
@@ -121,6 +133,7 @@ class PCATransformer(
         quantile: float = 0.975,
         *,
         cutoff_method: Literal["auto", "leverage"] = "auto",
+        covariates: Any = None,
     ) -> RowDistances:
         """Return each row's distances along and off the components, for outlier detection.
 
@@ -141,6 +154,10 @@ class PCATransformer(
             ``"leverage"`` corrects the fitted rows' orthogonal distances by a formula, which
             flags too many new rows if the components are many or the rows few or dependent.
             ``"auto"`` cross-validates both distances in those cases.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
@@ -153,7 +170,7 @@ class PCATransformer(
         cutoffs = projection.cutoffs(
             check_fraction("quantile", quantile), by_leverage=cutoff_method == "leverage"
         )
-        score, orthogonal, moved = measure_new_rows(self, X, partial(_distances, projection)).T
+        score, orthogonal, moved = self._measure(X, covariates, partial(_distances, projection)).T
         if projection.too_few_units:
             warn(_NO_CUTOFF)
         warn(*_about_constants(moved, self._model.space.columns))
@@ -168,7 +185,7 @@ class PCATransformer(
         return RowDistances(score, orthogonal, *cutoffs, index=row_index(X))
 
     def contributions(
-        self, X: Any, *, kind: Literal["orthogonal", "score"] = "orthogonal"
+        self, X: Any, *, kind: Literal["orthogonal", "score"] = "orthogonal", covariates: Any = None
     ) -> Array:
         """Return each cell's part of its row's squared orthogonal or score distance.
 
@@ -182,6 +199,10 @@ class PCATransformer(
             The distance to split. ``"orthogonal"`` gives squared residuals, standardized if the
             fit was. ``"score"`` splits Hotelling's T², and is negative for a cell that pulls its
             row back toward the centre.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
@@ -199,12 +220,12 @@ class PCATransformer(
         >>> pca.contributions([[1, 30, 1, 0]], kind="score").argmax(axis=1)
         array([1])
         """
-        table, projection = read_new_rows(self, X), self._projection()
+        table, projection = read_adjusted_rows(self, X, covariates), self._projection()
         if check_option("kind", kind, ("orthogonal", "score")) == "score":
             return projection.score_contributions(table)
         return projection.contributions(table)
 
-    def flag_cells(self, X: Any) -> Array:
+    def flag_cells(self, X: Any, *, covariates: Any = None) -> Array:
         """Mark the outlying cells: those far from what the rest of their row predicts.
 
         With up to 30 columns the prediction comes from the whole scatter matrix, and otherwise
@@ -215,6 +236,10 @@ class PCATransformer(
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             Rows with the columns seen in ``fit``.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
@@ -230,9 +255,11 @@ class PCATransformer(
         array([[False, False,  True, False]])
         """
         model = self._fitted_model()
-        return judge_cells(model.estimate, model.projection, read_new_rows(self, X)).flagged
+        return judge_cells(
+            model.estimate, model.projection, read_adjusted_rows(self, X, covariates)
+        ).flagged
 
-    def score_samples(self, X: Any) -> Array:
+    def score_samples(self, X: Any, *, covariates: Any = None) -> Array:
         """Return each row's log-likelihood under probabilistic PCA with Student tails.
 
         The distribution's scatter matrix is proportional to :meth:`get_covariance`. Its scale
@@ -244,6 +271,10 @@ class PCATransformer(
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             Rows, usually held out.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
@@ -254,7 +285,7 @@ class PCATransformer(
         """
         check_is_fitted(self)
         likelihoods = self._projection().log_likelihoods
-        return cast(Array, measure_new_rows(self, X, likelihoods, lazily=True))
+        return cast(Array, self._measure(X, covariates, likelihoods, lazily=True))
 
     def get_covariance(self) -> Array:
         """Return the scatter matrix that the axes kept and ``noise_variance_`` make up.

@@ -159,6 +159,11 @@ class PseudoGaussianTest(AxisOrShareTest):
         loadings can differ a little.
     explained_variance_ratio_ : ndarray of shape (n_axes,)
         The proportion of variance that each axis explains.
+    coef_ : ndarray of shape (n_features, n_terms)
+        If ``fit`` had covariates, their effects on each column: a slope for each number, and a
+        shift for each level of a category. Groups that are compared each have their own.
+    covariate_names_ : ndarray of shape (n_terms,)
+        The names of those terms.
     n_iter_ : int
         The iterations that the fit took.
     n_features_in_ : int
@@ -287,8 +292,11 @@ class PseudoGaussianTest(AxisOrShareTest):
             return 1 / factor, 1.0
         return 1 / factor, factor / (1 + weigher.kurtosis)  # the κ given is trusted, right or not
 
-    def _efficacy_on(self, X: Any, sample_weight: Any) -> float:
-        efficacy, (fit,) = super()._efficacy_on(X, sample_weight), self._model.fitted.groups
+    def _efficacy_on(self, X: Any, sample_weight: Any, covariates: Any) -> float:
+        efficacy, (fit,) = (
+            super()._efficacy_on(X, sample_weight, covariates),
+            self._model.fitted.groups,
+        )
         if isinstance(fit.signs, WaldSigns) and sample_weight is None:
             return fit.information.efficacy  # the plug-in's own, whatever the rows are
         return efficacy

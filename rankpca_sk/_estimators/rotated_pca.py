@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin, clone
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
@@ -28,10 +28,10 @@ from .._storage.formats import State
 from .._storage.models import restore_model, store_model
 from .._storage.rotations import restore_rotation, store_rotation
 from .pca import RankPCA
-from .table_estimator import TableEstimator, unfrozen
+from .table_estimator import CovariateTransformerMixin, TableEstimator, unfrozen
 
 
-class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimator):
+class RotatedPCA(ClassNamePrefixFeaturesOutMixin, CovariateTransformerMixin, TableEstimator):
     """Rotated principal components, with confidence intervals for their loadings.
 
     A rotation spans the same space as the components that a :class:`RankPCA` keeps, and makes
@@ -138,7 +138,13 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         return getattr(self.estimator, "nan_policy", "raise")
 
     def fit(
-        self, X: Any, y: Any = None, clusters: Any = None, sample_weight: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        clusters: Any = None,
+        sample_weight: Any = None,
+        *,
+        covariates: Any = None,
     ) -> "RotatedPCA":
         """Estimate the components, and rotate them.
 
@@ -154,24 +160,28 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         sample_weight : array-like of shape (n_samples,), default=None
             Sampling weights, as in a survey: how much of the population each row stands for.
             They are not counts, so their scale does not matter. A weight of 0 drops its row.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        table = self._start_fit(X)
+        table = self._start_fit(X, covariates)
         rotation, pca = self._read_rotation(), self._own_pca()
         if is_frozen := isinstance(self.estimator, FrozenEstimator):
             open_blocks(pca, X, reset=False)  # which checks the columns
         else:
-            pca.fit(X, clusters=clusters, sample_weight=sample_weight)
+            pca.fit(X, clusters=clusters, sample_weight=sample_weight, covariates=covariates)
         if rotation.name is not None and pca.n_components_ > MAX_ROTATED:
             raise ValueError(
                 f"The RankPCA keeps {pca.n_components_} components, and at most {MAX_ROTATED} can "
                 "be rotated. Pass one that keeps fewer, such as RankPCA(5) or RankPCA('parallel')."
             )
-        grouped = one_sample(table, clusters, pca.nan_policy, sample_weight)
+        grouped = one_sample(table, clusters, pca.nan_policy, sample_weight, covariates)
         unrotated = _with_jackknife(pca, grouped, is_frozen)
         is_added = unrotated.jackknife is not pca._model.jackknife
         jackknife = unrotated.jackknife
@@ -215,12 +225,12 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         pca: RankPCA = (deepcopy if isinstance(self.estimator, FrozenEstimator) else clone)(given)
         return pca
 
-    def _is_truncated(self, X: Any) -> bool:
+    def _is_truncated(self, X: Any, covariates: Any) -> bool:
         pca = self._own_pca()
         if isinstance(self.estimator, FrozenEstimator):
             return pca.solver_ == "truncated"
         with quietly():  # the PCA itself will say that a fit is going to be long
-            return pca._is_truncated(X)
+            return pca._is_truncated(X, covariates)
 
     def _can_keep(self) -> bool:
         pca = unfrozen(self.estimator)
@@ -239,13 +249,17 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         """The standard errors of ``loadings_``."""
         return self._fitted_model().variation.errors.copy()
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Any, *, covariates: Any = None) -> Array:
         """Return the rows' scores on the rotated components.
 
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             Rows with the columns seen in ``fit``.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
@@ -254,7 +268,7 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
             matrix estimates ``factor_correlation_``.
         """
         model, pca = self._fitted_model(), self.estimator_
-        scores = pca.transform(X)
+        scores = pca.transform(X, covariates=covariates)
         if library_of(scores) != "dask":
             scores = np.asarray(scores)
         if not pca.whiten:
@@ -263,7 +277,9 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         roots = np.linalg.norm(model.unrotated, axis=0)
         return scores @ np.linalg.inv(self.loadings_ @ pca.components_.T / roots)
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, covariates: Any = None
+    ) -> float:
         """Return the score of ``estimator_``, by which a search can choose ``score_function``.
 
         It depends on neither the rotation nor the number of components.
@@ -277,6 +293,10 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
         sample_weight : array-like of shape (n_samples,), default=None
             Sampling weights, as in a survey: how much of the population each row stands for.
             They are not counts, so their scale does not matter. A weight of 0 drops its row.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
@@ -284,7 +304,7 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, TableEstimat
             The information per row: 1 for ordinary PCA on normal data.
         """
         check_is_fitted(self)
-        return self.estimator_.score(X, sample_weight=sample_weight)
+        return self.estimator_.score(X, sample_weight=sample_weight, covariates=covariates)
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval[Array]:
         """Return a confidence interval for each loading in ``loadings_``.

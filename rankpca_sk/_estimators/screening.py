@@ -31,14 +31,19 @@ class Screened(NamedTuple):
 
 
 def fit_without_outliers(
-    table: GroupedTable, options: FitOptions, check: Check, with_cells: bool
+    table: GroupedTable,
+    options: FitOptions,
+    check: Check,
+    with_cells: bool,
+    adjust: Callable[[GroupedTable], GroupedTable],
 ) -> Screened:
-    """Omit groups of outlying rows, and perhaps outlying cells, and fit the rest."""
+    """Omit groups of outlying rows, and perhaps cells, and fit the rest once it is adjusted."""
     marks = table.map(lambda group: screen(group, options.standardize, OUTLYING, with_cells))
     kept, omitted = without(table, marks), Omitted.from_marks(table, marks)
     check_clusters(kept)
     kept.map(check_observed)
     remarks = about_omitted(table, marks, omitted) + about_copies(table, marks)
+    kept = adjust(kept)
     return Screened(select(kept, options, check), kept, omitted, remarks)
 
 

@@ -5,14 +5,15 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._input.arguments import check_option
-from .._input.large import needs_blocks, on_new_rows, open_blocks, read_in_blocks
-from .._input.table import Table, read_table
+from .._input.frames import library_of
+from .._input.large import is_sparse, needs_blocks, on_new_rows, open_blocks, read_in_blocks
+from .._input.table import Table, hand_on, read_table
 from .._linalg import Array
 from .._storage.formats import FORMAT, State, current
 
@@ -67,11 +68,11 @@ class TableEstimator(BaseEstimator):
 
         return [name for name in object.__dir__(self) if is_ready(name)]
 
-    def _start_fit(self, X: Any) -> Table:
+    def _start_fit(self, X: Any, covariates: Any = None) -> Table:
         """Forget the last fit, so that a failed one cannot leave its results behind."""
         for name in self._forgotten:
             vars(self).pop(name, None)
-        if self._is_truncated(X):
+        if self._is_truncated(X, covariates):
             check_option("nan_policy", self.nan_policy, self._nan_policies)
             table = read_in_blocks(self, X, self.nan_policy)
         else:
@@ -79,7 +80,7 @@ class TableEstimator(BaseEstimator):
         self._column_labels = table.columns.labels
         return table
 
-    def _is_truncated(self, X: Any) -> bool:
+    def _is_truncated(self, X: Any, covariates: Any) -> bool:
         """Tell whether X goes to the truncated solver, and so stays where it is."""
         return False
 
@@ -121,6 +122,32 @@ class TableEstimator(BaseEstimator):
             self._column_labels = stored["columns"]
 
 
+class CovariateTransformerMixin(TransformerMixin):
+    """For a transformer that needs in ``transform`` the covariates that ``fit`` had."""
+
+    def fit_transform(self: Any, X: Any, y: Any = None, **fit_params: Any) -> Any:
+        """Fit the rows, and return their scores.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows.
+        y : None
+            Ignored.
+        **fit_params
+            The other arguments of ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            The scores.
+        """
+        self.fit(X, y, **fit_params)
+        if fit_params.get("covariates") is None:
+            return self.transform(X)
+        return self.transform(X, covariates=fit_params["covariates"])
+
+
 def read_new_rows(estimator: TableEstimator, X: Any) -> Table:
     """Read rows for a fitted estimator, and check their columns against those seen in fit."""
     estimator = unfrozen(estimator)
@@ -143,6 +170,15 @@ def measure_new_rows(
     if lazily and blocks.is_lazy:
         return blocks.lazily(on_chunk, like=on_chunk(np.empty((0, len(blocks.columns)))))
     return np.concatenate(blocks.each_chunk(on_chunk))
+
+
+def handed_on(test: Any, X: Any) -> Any:
+    """Check the columns of X for a fitted test, and return it unchanged."""
+    check_is_fitted(test)
+    if library_of(X) == "dask" or (test.solver_ == "truncated" and is_sparse(X)):
+        open_blocks(test, X, reset=False)  # which reads no row
+        return X
+    return hand_on(X, read_new_rows(test, X), test.get_feature_names_out())
 
 
 def unfrozen(estimator: T) -> T:

@@ -22,7 +22,7 @@ from .sparse import has_sparse_columns, is_scipy_sparse
 Matrix = Any  # a numpy array or a CSR array, (m, p)
 
 _CHUNK_VALUES = 2**26  # of an array; the jackknife's pass jumps about within a chunk
-_BLOCK_VALUES, _LEAST_BLOCK_ROWS = 2**18, 128  # it stays in the cache, and products run fast
+_BLOCK_VALUES, _LEAST_BLOCK_ROWS = 2**18, 256  # it stays in the cache, and products run fast
 _SPARSE_BLOCK_VALUES = 2**21
 _FAN_IN = 4  # sums that one Dask task adds up
 

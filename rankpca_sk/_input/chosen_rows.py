@@ -7,6 +7,7 @@ import numpy as np
 
 from .._linalg import Array
 from .._messages import Message
+from .covariates import Coding, Covariate, read_covariates
 from .frames import computed
 from .per_row import about_index
 from .row_labels import RowLabels, read_row_labels
@@ -24,15 +25,17 @@ class ChosenRows:
     omitted: Array  # (n,) booleans: the row has weight, but lacks values or a label
     n_weightless: int
     warnings: tuple[Message, ...]
+    coding: Coding | None = None  # of the covariates
+    n_alone: int = 0  # rows that share their level of a covariate with no other
 
     @property
     def n_omitted(self) -> int:
         """The number of rows left out for missing values or labels."""
-        return self.table.n_omitted - self.n_weightless
+        return self.table.n_omitted - self.n_weightless - self.n_alone
 
 
 def choose_rows(
-    table: Table, nan_policy: str, y: Any, clusters: Any, sample_weight: Any
+    table: Table, nan_policy: str, y: Any, clusters: Any, sample_weight: Any, covariates: Any = None
 ) -> ChosenRows:
     """Read the arguments that are not None, and leave out the rows that they rule out."""
     n = len(table.values)
@@ -44,22 +47,53 @@ def choose_rows(
             labels[name] = read_row_labels(name, given, table, nan_policy)
             usable = usable & labels[name].present
             warnings += labels[name].warnings
-    if sample_weight is None:
-        return ChosenRows(_using(table, usable), labels, None, ~usable, 0, warnings)
+    if covariates is not None:
+        columns, present, said = read_covariates(covariates, table, nan_policy)
+        usable, warnings = usable & present, warnings + said
 
-    sample_weight = computed(sample_weight)
-    weights = read_weights(sample_weight, usable)
-    warnings += about_index("sample_weight", sample_weight, table.index)
-    weighted = weights != 0  # a blank row counts as left out for its missing values
+    weights, weighted = None, np.ones(n, bool)
+    if sample_weight is not None:
+        sample_weight = computed(sample_weight)
+        weights = read_weights(sample_weight, usable)
+        warnings += about_index("sample_weight", sample_weight, table.index)
+        weighted = weights != 0  # a blank row counts as left out for its missing values
     used = usable & weighted
     if usable.any() and not used.any():
         raise ValueError(
             "sample_weight is zero in every row that is not left out for missing values. Give "
             "some of those rows a weight above zero."
         )
-    omitted, n_weightless = weighted & ~usable, int((~weighted).sum())
-    return ChosenRows(_using(table, used), labels, weights[used], omitted, n_weightless, warnings)
+
+    coding, alone = None, np.zeros(n, bool)
+    if covariates is not None and used.any():
+        alone = _alone_in_level(columns, used, labels.get("y"))
+        used = used & ~alone
+        coding = Coding.of_rows(covariates, columns, used)
+        table = replace(table, design=coding.design(columns, used, coding.are_labelled))
+    return ChosenRows(
+        table if used.all() else replace(table, used=used),
+        labels,
+        None if weights is None else weights[used],
+        omitted=weighted & ~usable,
+        n_weightless=int((~weighted).sum()),
+        warnings=warnings,
+        coding=coding,
+        n_alone=int(alone.sum()),
+    )
 
 
-def _using(table: Table, used: Array) -> Table:
-    return table if used.all() else replace(table, used=used)
+def _alone_in_level(columns: list[Covariate], used: Array, y: RowLabels | None) -> Array:
+    """Mark the rows (n,) that have a level to themselves in their group, and so no residual."""
+    alone = np.zeros(len(used), bool)
+    for column in columns:
+        if column.levels is None:
+            continue
+        cells = column.values[used] + (0 if y is None else len(column.levels) * y.codes[used])
+        _, cell_of_row, sizes = np.unique(cells, return_inverse=True, return_counts=True)
+        if (sizes == 1).all():
+            raise ValueError(
+                f"The covariate {column.name} has another level in every row, so nothing is left "
+                "once it is removed. If it is an amount or a date, convert it to numbers."
+            )
+        alone[used] |= sizes[cell_of_row] == 1
+    return alone

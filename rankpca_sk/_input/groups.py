@@ -71,10 +71,10 @@ def group_names(labels: Array | None) -> tuple[str, ...]:
 
 
 def one_sample(
-    table: Table, clusters: Any, nan_policy: str, sample_weight: Any = None
+    table: Table, clusters: Any, nan_policy: str, sample_weight: Any = None, covariates: Any = None
 ) -> GroupedTable:
     """Return the table as a single group."""
-    chosen = choose_rows(table, nan_policy, None, clusters, sample_weight)
+    chosen = choose_rows(table, nan_policy, None, clusters, sample_weight, covariates)
     group = chosen.table
     if chosen.weights is not None:
         group = replace(group, row_weights=with_mean_one(chosen.weights))
@@ -85,22 +85,35 @@ def one_sample(
 
 
 def split_groups(
-    table: Table, y: Any, clusters: Any, nan_policy: str, sample_weight: Any = None
+    table: Table,
+    y: Any,
+    clusters: Any,
+    nan_policy: str,
+    sample_weight: Any = None,
+    covariates: Any = None,
 ) -> GroupedTable:
     """Return the rows used of each group in ``y``, in their order."""
     if y is None:
         raise ValueError(
             "This test requires y to be passed, but the target y is None. Give each row's group."
         )
-    chosen = choose_rows(table, nan_policy, y, clusters, sample_weight)
+    chosen = choose_rows(table, nan_policy, y, clusters, sample_weight, covariates)
     distinct, group_of_row = _sorted_groups(chosen.labels["y"], chosen.table)
     by_group = np.argsort(group_of_row, kind="stable")
     members = np.split(by_group, np.bincount(group_of_row).cumsum())[:-1]  # the last part is empty
     values, groups = chosen.table.rows, []
     for rows in members:
         weights = None if chosen.weights is None else with_mean_one(chosen.weights[rows])
+        design = None if chosen.table.design is None else chosen.table.design[rows]
         groups.append(
-            replace(table, values=values[rows], used=None, index=None, row_weights=weights)
+            replace(
+                table,
+                values=values[rows],
+                used=None,
+                index=None,
+                row_weights=weights,
+                design=design,
+            )
         )
     cluster_codes = None
     if clusters is not None:

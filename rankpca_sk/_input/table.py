@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -18,6 +18,9 @@ from .columns import Columns
 from .frames import column_labels, computed, library_of, numbers_at_once, row_index
 from .matching import check_as_in_fit, labels_seen, order_of_scores
 from .sparse import has_sparse_columns, is_scipy_sparse, made_dense
+
+if TYPE_CHECKING:
+    from .covariates import Design
 
 _MIN_OBSERVED = 2  # cells in a row; one alone says nothing of how the columns go together
 _SPARE_ROWS = 3  # beyond the columns, which a fit needs
@@ -37,6 +40,7 @@ class Table:
     row_weights: Array | None = None  # (n_used,) with a mean of 1, unless all are equal
     may_have_gaps: bool = False  # if not, the rows used are known to hold no NaN
     can_keep: bool = True  # whether the estimator's other arguments allow nan_policy="keep"
+    design: "Design | None" = None  # the covariates of the rows used
 
     @property
     def rows(self) -> Array:

@@ -150,5 +150,6 @@ def _sample_without(table: Table, marked: Marks) -> Table:
         X = np.where(marked.cells, np.nan, X)
     X = X[~marked.rows]
     weights = None if weights is None else with_mean_one(weights[~marked.rows])
+    design = None if table.design is None else table.design[~marked.rows]
     has_gaps = bool(np.isnan(X).any())
-    return replace(with_rows(table, X), row_weights=weights, may_have_gaps=has_gaps)
+    return replace(with_rows(table, X), row_weights=weights, may_have_gaps=has_gaps, design=design)

@@ -61,7 +61,7 @@ class Projection:
     least_observed: float = 1.0  # the fraction of its cells that any row of a wide fit has
 
     @classmethod
-    def _in_sample(cls, estimate: Estimate, q: int, table: Table) -> "Projection":
+    def in_sample(cls, estimate: Estimate, q: int, table: Table) -> "Projection":
         """Keep the first q axes, with the distances of the rows that were fitted."""
         X, weights, constant = table.rows, table.row_weights, estimate.constant
         values, axes = estimate.spectrum.all_values(), estimate.spectrum.axes[0]
@@ -111,7 +111,7 @@ class Projection:
     @classmethod
     def keeping(cls, estimate: Estimate, q: int, table: Table, units: Array | None) -> "Projection":
         """Keep the first q axes. ``units`` (n,) numbers the fitted rows' clusters or blocks."""
-        projection, X, weights = cls._in_sample(estimate, q, table), table.rows, table.row_weights
+        projection, X, weights = cls.in_sample(estimate, q, table), table.rows, table.row_weights
         if estimate.left_out is not None:
             return projection._with_left_out(estimate.left_out, estimate.size, table)
         n_units = effective_units(len(X), weights, units)

@@ -34,6 +34,13 @@ class Diagnostics(Mapping[str, Any]):
         self._pending, self._find_curve, self._find_intervals = pending, curve, intervals
         self._values: dict[str, Any] = dict.fromkeys(pending)
 
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any]) -> "Diagnostics":
+        """Return diagnostics that are known already, with no power curve and no intervals."""
+        diagnostics = cls({}, lambda: None, list)
+        diagnostics._values = dict(values)
+        return diagnostics
+
     @cached_property
     def _curve(self) -> PowerCurve | None:
         return self._find_curve()

@@ -19,6 +19,7 @@ else:
     Ends = TypeVar("Ends", covariant=True)
 
 GROUP = "Group "  # starts the label of one group's loadings
+VALUE = "value"  # the unit of a user's own quantity, which can have any shape
 _MOST_COMPONENTS = 6
 _MOST_COLUMNS = 30
 _LARGEST_COLUMNS = 10
@@ -99,7 +100,9 @@ class ConfidenceInterval(Generic[Ends]):
         except ImportError as error:
             raise ImportError("to_frame needs pandas: pip install pandas.") from error
         keys: dict[str, Any] = {}
-        if np.ndim(self.low) == 1:
+        if self.unit == VALUE and np.ndim(self.low):
+            keys["entry"] = self.labels
+        elif np.ndim(self.low) == 1:
             keys["group"] = self.labels
         elif np.ndim(self.low) == 2:
             q, p = np.shape(self.low)
@@ -162,11 +165,16 @@ def cells(
 
 def grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:
     """Return the title, rows and header of an interval for each group or each loading."""
-    if np.ndim(interval.low) == 2:
+    if np.ndim(interval.low) == 2 and interval.unit != VALUE:
         return _loadings_grid(interval)
-    pairs = cells(interval.estimate, interval.low, interval.high, interval.unit)
+    estimate, low, high = map(np.ravel, (interval.estimate, interval.low, interval.high))
+    pairs = cells(estimate, low, high, interval.unit)
     rows: list[Row] = [(label, *pair) for label, pair in zip(interval.labels, pairs, strict=True)]
-    header = ("Group", "Estimate", f"{level_of(interval)} confidence interval")
+    header = (
+        "Entry" if interval.unit == VALUE else "Group",
+        "Estimate",
+        f"{level_of(interval)} confidence interval",
+    )
     return interval.description, rows, header
 
 

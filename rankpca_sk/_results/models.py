@@ -24,6 +24,7 @@ from .._linalg import Array
 from .._messages import Remarks, warn
 from .._outliers.policy import Omitted
 from .._outliers.projection import Projection
+from .._rows.adjustment import Adjustment
 from .._scatter.column_space import ColumnSpace
 from .._scatter.estimate import Estimate, Metric
 from .._scatter.fit import FittedTable
@@ -43,6 +44,7 @@ class FittedModel:
     clustered: bool
     omitted: Omitted | None = None  # by outlier_policy, if the estimator has one
     sorted_by: tuple[str, ...] = ()  # for each group, what its rows are merely sorted by, or ""
+    adjustment: Adjustment | None = None  # for covariates
 
     @property
     def fitted(self) -> FittedTable:
@@ -101,6 +103,7 @@ class FittedPCA:
     projection: Projection
     parallel: tuple[Array, Array] | None  # the shares that parallel analysis saw, and their bounds
     omitted: Omitted | None = None  # by outlier_policy, unless the fit is older than that
+    adjustment: Adjustment | None = None  # for covariates
 
     @property
     def metrics(self) -> list[Metric]:
@@ -139,15 +142,7 @@ class FittedPCA:
     ) -> ConfidenceInterval:
         """Return the intervals of some components, and warn of what bears on them."""
         level, errors = check_fraction("confidence_level", confidence_level), self.errors()
-        cautions = [*self.jackknife.cautions(None, 1 - level)] if self.jackknife else []
-        cones = {}
-        if loadings_can_shrink(self.space):
-            cones = {j: errors.cone(slice(j, j + 1), level) for j in components}
-        cautions += about_weak_axes(close_to_a_neighbour(errors.gaps(), components), cones)
-        ordinary_axis = self.estimate.ordinary_axis if 0 in components else None
-        notes = about_ordinary_pca(ordinary_axis, errors, level)
-        new = self.interval_remarks + Remarks(tuple(cautions), tuple(notes))
-        warn(*new.warnings)
+        remarks = self.warn_about(components, level)
         interval = loading_intervals(
             self.projection.components[list(components)],
             [(errors, j) for j in components],
@@ -155,5 +150,17 @@ class FittedPCA:
             self.space.columns,
             [f"Component {j}" for j in components],
         )
-        remarks = self.remarks + new
         return replace(interval, warnings=remarks.warnings, notes=remarks.notes)
+
+    def warn_about(self, components: Sequence[int], level: float) -> Remarks:
+        """Warn of what bears on these components' intervals, and return all remarks."""
+        errors, cones = self.errors(), {}
+        cautions = [*self.jackknife.cautions(None, 1 - level)] if self.jackknife else []
+        if loadings_can_shrink(self.space):
+            cones = {j: errors.cone(slice(j, j + 1), level) for j in components}
+        cautions += about_weak_axes(close_to_a_neighbour(errors.gaps(), components), cones)
+        ordinary_axis = self.estimate.ordinary_axis if 0 in components else None
+        notes = about_ordinary_pca(ordinary_axis, errors, level)
+        new = self.interval_remarks + Remarks(tuple(cautions), tuple(notes))
+        warn(*new.warnings)
+        return self.remarks + new

@@ -12,6 +12,7 @@ from .._hypotheses.limits import CLEAR_GAP
 from .._hypotheses.sphericity import Sphericity
 from .._linalg import Array, transpose
 from .._scatter.select import NAMED
+from .._wording import join
 from .diagnostics import Diagnostics
 from .interval import grid, sentence
 from .render import (
@@ -30,6 +31,10 @@ _MEANINGS = {
     "unadjusted_pvalue": "of the pair alone, before Holm's correction",
     "direction_pvalue": "for the axis itself, in whatever place",
     "order_pvalue": "for being in the right place among the axes",
+    "centre_pvalue": "for the centre alone, before the correction",
+    "spread_pvalue": "for the spread alone",
+    "axes_pvalue": "for the axes alone",
+    "explained_variance_pvalue": "for the explained variance alone",
     "eigengap": f"to the next eigenvalue in standard errors; tied under {CLEAR_GAP}",
     "variance_ratio": "near 1 if the distribution is elliptical",
     "design_effect": "the variance over that for independent elliptical rows",
@@ -102,7 +107,9 @@ def _answer(result: Findings) -> Iterator[Row]:
     if "unadjusted_pvalue" in diagnostics:
         source += ", with Holm's correction"
     yield "p-value", f"{format_pvalue(result.pvalue)} ({source})"
-    if estimate := _estimate(result):
+    if "changed" in diagnostics:
+        yield from _about_change(result)
+    elif estimate := _estimate(result):
         yield "Estimate", estimate
     yield "Rows", format_number(result.n_samples)
     if result.scatter:
@@ -121,6 +128,20 @@ def _answer(result: Findings) -> Iterator[Row]:
                 words += " in any direction"
             yield "Sensitivity", f"The test has at least {power} against {words}."
     yield from remark_rows(result.warnings, result.notes)
+
+
+def _about_change(result: Findings) -> Iterator[Row]:
+    """Say what changed, when, and in which columns, if anything did."""
+    diagnostics = result.diagnostics
+    if result.reject:
+        kinds = [kind.replace("-", " ") for kind in diagnostics["changed"]]
+        yield "What changed", f"The {join(kinds)}" + ", the clearest first" * (len(kinds) > 1)
+        yield "When", f"From row {diagnostics['date']} on"
+    if suspects := diagnostics["suspects"]:
+        yield (
+            "Suspect columns",
+            f"{join(suspects, 10)}. A change in one column can implicate others.",
+        )
 
 
 def _estimate(result: Findings) -> str:

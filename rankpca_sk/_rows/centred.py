@@ -40,25 +40,35 @@ class DenseCentred:
 
 
 class SparseCentred:
-    """The same for z = (x - c) a, from products of x. It works in double precision."""
+    """The same for z = (x - c) a, from products of x. Its squares are in double precision."""
 
-    def __init__(self, block: Matrix, centre: Array, factors: Array) -> None:
-        self._x, self._centre, self._factors = block.astype(np.float64), centre, factors
+    def __init__(
+        self, block: Matrix, centre: Array, factors: Array, dtype: Any = np.float64
+    ) -> None:
+        self._block, self._centre, self._factors = block.astype(dtype, copy=False), centre, factors
+
+    @cached_property
+    def _x(self) -> Matrix:
+        x = self._block
+        if not x.has_canonical_format:  # a cell may be the sum of several entries
+            x = x.copy()
+            x.sum_duplicates()
+        return type(x)((x.data.astype(np.float64), x.indices, x.indptr), shape=x.shape)
 
     @cached_property
     def _squares(self) -> Matrix:
-        self._x.sum_duplicates()  # in our own copy
         x = self._x
         return type(x)((np.square(x.data), x.indices, x.indptr), shape=x.shape)
 
     def times(self, basis: Array) -> Array:
         """Return z B (m, b)."""
         scaled = self._factors[:, None] * basis
-        return np.asarray(self._x @ scaled - self._centre @ scaled)
+        return np.asarray(self._block @ scaled.astype(self._block.dtype) - self._centre @ scaled)
 
     def transposed_times(self, columns: Array) -> Array:
         """Return z'Y (p, b)."""
-        product = self._x.T @ columns - np.outer(self._centre, columns.sum(0))
+        columns = columns.astype(self._block.dtype)
+        product = self._block.T @ columns - np.outer(self._centre, columns.sum(0, dtype=float))
         return np.asarray(self._factors[:, None] * product)
 
     def row_squares(self) -> Array:
@@ -79,5 +89,5 @@ def centred(
 ) -> DenseCentred | SparseCentred:
     """Return a block (m, p) less the centre (p,) and times the factors (p,)."""
     if is_scipy_sparse(block):
-        return SparseCentred(block, centre, factors)
+        return SparseCentred(block, centre, factors, dtype)
     return DenseCentred(block, centre, factors, dtype)

@@ -18,6 +18,7 @@ from .._input.groups import GroupedTable
 from .._linalg import Array, any_factor, squared_norms
 from .._messages import Remarks
 from .._rows.coordinates import Coordinates
+from .._rows.regression import Regression
 from .._rows.rows import Rows
 from .column_space import ColumnSpace
 from .estimate import Estimate, Metric
@@ -63,6 +64,19 @@ class Scatter(ABC):
     @abstractmethod
     def refitter(self, fit: "Fit", tol: float) -> Refitter:
         """Return what fits the sample again without some rows, to the relative tolerance."""
+
+    def with_moved_rows(self, fit: "Fit", moves: Array) -> "Fit":
+        """Return a fit for :meth:`refitter`, with its rows moved by (n, p) in X's units."""
+        coordinates = fit.coordinates
+        values = fit.rows.values + coordinates.project @ (moves / coordinates.scale).T
+        return replace(fit, rows=Rows(values, fit.rows.weights))
+
+    def centre_weights(self, fit: "Fit") -> Array:
+        """Return the weights (n,) under which the centre is the rows' mean."""
+        squares = fit.squared_distances()
+        if fit.metric.score is None:
+            return np.ones(len(squares))
+        return np.asarray(np.maximum(squares, 1e-4 * np.median(squares[squares > 0])) ** -0.5)
 
     def has_converged(self, fit: "Fit") -> bool:
         """Tell whether the iteration ended, for a scatter that leaves the warning to its caller."""
@@ -117,6 +131,20 @@ class Fit:
     def finished_refits(self) -> Refits | None:
         """The jackknife's refits, if the fit has made them on its way."""
         return None
+
+    def refitted_centres(self, folds: Array, left_out: Array) -> Array:
+        """Return the centre (G, p) without each of some folds, to first order."""
+        if self.scatter.options.centre is not None:
+            return np.tile(self.metric.centre, (len(left_out), 1))
+        own, sampling = self.scatter.centre_weights(self), self.rows.all_weights()[0]
+        # The weights follow the centre, and so carry it further: by k/(k - 1) if they are 1/d.
+        logs = np.log([own, self.squared_distances() + 1e-300])
+        covariance = np.cov(logs, aweights=own * sampling)
+        stretch = 1 / max(1 + 2 * covariance[0, 1] / covariance[1, 1] / self.metric.dimension, 0.25)
+        weights = own * sampling * (folds != np.r_[-1, left_out][:, None])
+        means = weights @ self.rows.values[0].T / weights.sum(1, keepdims=True)
+        shifts = stretch * (means[1:] - means[0]) @ self.coordinates.embed.T
+        return np.asarray(self.metric.centre + shifts * self.coordinates.scale)
 
     @property
     def n_with_sign(self) -> int:
@@ -250,6 +278,7 @@ class FittedTable:
     remarks: Remarks = field(default_factory=Remarks)  # on the scatter that was chosen
     is_symmetric: bool = True  # the rows are taken as complete and symmetric about their centre
     is_stand_in: bool = False  # for the signed-rank shape, which these rows do not suit
+    regressions: Sequence[Regression] = ()  # each group's, if its rows are adjusted for covariates
 
     @property
     def options(self) -> FitOptions:
@@ -264,4 +293,5 @@ class FittedTable:
     def among(self, groups: Sequence[int]) -> "FittedTable":
         """Return the fits of the groups with these numbers."""
         fits = [self.groups[g] for g in groups]
-        return replace(self, groups=fits, space=self.space.among(groups))
+        regressions = [self.regressions[g] for g in groups if self.regressions]
+        return replace(self, groups=fits, space=self.space.among(groups), regressions=regressions)

@@ -158,6 +158,15 @@ class IteratedScatter(Scatter):
         location = fit.metric.location[None, :, None]
         return factors[0], fit.rows.squared_distances(location, np.linalg.inv(factors))[0]
 
+    def with_moved_rows(self, fit: Fit, moves: Array) -> Fit:
+        if not isinstance(fit.solution, IteratedSolution):
+            return super().with_moved_rows(fit, moves)
+        columns, rows = fit.solution.columns, fit.solution.rows
+        values = rows.with_nan() + replace(columns, offset=0 * columns.offset).scaled(moves)
+        return replace(
+            fit, solution=replace(fit.solution, rows=Rows.from_nan(values, rows.weights))
+        )
+
     def has_converged(self, fit: Fit) -> bool:
         return bool(fit.solution.converged)
 

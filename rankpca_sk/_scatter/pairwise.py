@@ -194,6 +194,11 @@ class Pairwise(IteratedScatter):
             converged=bool(solved.last_move[0] < _SETTLED / np.sqrt(rows.n)),
         )
 
+    def centre_weights(self, fit: Fit) -> Array:
+        squares = fit.squared_distances()
+        scores = fit.metric.score.at_ranks(len(squares), fit.rows.k)[squares.argsort().argsort()]
+        return np.asarray(scores / np.maximum(squares, _NEAREST * np.median(squares)))
+
     def refitter(self, fit: Fit, tol: float) -> Refitter:
         return partial(
             _refit, fit.solution, Pairs.in_order(fit.solution.rows, fit.solution.order), tol

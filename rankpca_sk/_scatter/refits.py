@@ -33,6 +33,7 @@ class Refits:
     effective_n: float = np.nan  # of the full fit, if its rows were independent and elliptical
     n_folds: int = 0  # all that were dealt: the G that worked, and any that failed
     inflation: Array | None = None  # (p,), by which the refits understate each column's variances
+    left_out: Array | None = None  # (G,), each refit's fold
     rest_count: float = 0.0  # how many equal eigenvalues stand for those that are not known
 
     @property

@@ -5,6 +5,8 @@ One step with the ranks then gives the estimate that is efficient at the score's
 """
 
 from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -80,6 +82,12 @@ class SignedRank(Scatter):
         off_centre = np.partition(squares, n_at_centre)[n_at_centre:]
         scale = normal_scale(off_centre, shape.k)
         return np.linalg.inv(whitener[0]) * np.sqrt(scale), squares / scale
+
+    def with_moved_rows(self, fit: Fit, moves: Array) -> Fit:
+        assert fit.signs is not None
+        moved, signs = super().with_moved_rows(fit, moves), copy(fit.signs)
+        signs.shape = replace(signs.shape, rows=moved.rows)  # its score and J(K, g) stay
+        return replace(moved, signs=signs)
 
     def refitter(self, fit: Fit, tol: float) -> Refitter:
         assert fit.signs is not None

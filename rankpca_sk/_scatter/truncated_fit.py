@@ -37,6 +37,7 @@ class TruncatedFit(Fit):
     size: float  # the standard deviation along the first axis, if the rows are normal
     efficacy: float
     converged: bool
+    centres: Array  # (G, p), without each fold
     left_out: LeftOut | None = None  # for the cutoffs, which a stored fit has already
 
     @property
@@ -46,6 +47,9 @@ class TruncatedFit(Fit):
     @property
     def finished_refits(self) -> Refits:
         return self.refits
+
+    def refitted_centres(self, folds: Array, left_out: Array) -> Array:
+        return self.centres
 
     @cached_property
     def information(self) -> Information:
@@ -137,6 +141,7 @@ class LastPass:
             scale, unit = np.where(constant, 1.0, scale), 1.0
         deviations, noise = np.sqrt(trace * values[0]), trace * refits.rest_levels[0, 0]
         centre = self.guess.centre + full.shift / self.guess.factors
+        others = (self.totals[1] - self.sums.first) / (weight - self.sums.weight)[:, None]
         metric = Metric(
             Coordinates.orthonormal(centre, scale, axes[0], constant),
             location=np.zeros(k),
@@ -155,6 +160,7 @@ class LastPass:
             size=float(deviations[0] * unit),
             efficacy=efficacy,
             converged=converged,
+            centres=centre + stretch * (others - full.shift) / self.guess.factors,
             left_out=LeftOut(
                 scores / deviations[0], lengths / deviations[0] ** 2, n, refits.n_folds
             ),

@@ -3,7 +3,10 @@
 from .._elliptical.shape import FittedShape
 from .._elliptical.spectrum import Correlation, Spectrum
 from .._input.columns import Columns
+from .._input.covariates import Coding, Design
+from .._rows.adjustment import Adjustment
 from .._rows.coordinates import Coordinates
+from .._rows.regression import Effects, Regression
 from .._rows.rows import Rows
 from .._scatter.column_space import ColumnSpace
 from .._scatter.covariance import CompleteCovariance, WideCovariance
@@ -48,22 +51,50 @@ _METRIC = Keys(
     "location", "whitener", "dimension", "score", "outside_weight", "least_square", "weight_floor"
 )
 _IN_SPAN = Keys("n_iter", "squares", "inflation")
-_TRUNCATED = Keys("n_iter", "squares", "size", "efficacy", "converged")
+_TRUNCATED = Keys("n_iter", "squares", "size", "efficacy", "converged", "centres")
 _LEADING = Keys("values", "rest_count", "n_rows", "effective_n", "inflation")
 _REMAINDER = Keys("remainder", "remainder_count")
+_DESIGN, _REGRESSION = Keys("groups", "terms"), Keys("weights", "rows")
+_EFFECTS = Keys("of_groups", "slopes", "term_means")
+_CODING = Keys("names", "levels", "are_labelled")
 _ESTIMATE = Keys("size", "column_scales", "squares", "effective_n", "ordinary_axis")
 
 
 def store_table(fitted: FittedTable) -> State:
     """Return the fits as arrays. Their options follow from the estimator's arguments."""
     groups = [_store_fit(fit) for fit in fitted.groups]
-    return {"space": store_space(fitted.space), "groups": groups, "seed": fitted.options.seed}
+    state = {"space": store_space(fitted.space), "groups": groups, "seed": fitted.options.seed}
+    regressions = [
+        _DESIGN.store(x.design) | _EFFECTS.store(x.effects) | _REGRESSION.store(x)
+        for x in fitted.regressions
+    ]
+    return state | {"regressions": regressions}
 
 
 def restore_table(state: State, options: FitOptions) -> FittedTable:
     """Undo :func:`store_table`."""
     groups = [_restore_fit(group, options) for group in state["groups"]]
-    return FittedTable(groups, restore_space(state["space"]))
+    regressions = [
+        Regression(
+            Design(**_DESIGN.restore(x)),
+            effects=Effects(**_EFFECTS.restore(x)),
+            **_REGRESSION.restore(x),
+        )
+        for x in state.get("regressions", ())
+    ]
+    return FittedTable(groups, restore_space(state["space"]), regressions=regressions)
+
+
+def store_adjustment(adjustment: Adjustment) -> State:
+    """Return the covariates' names, levels and effects."""
+    effects = [_EFFECTS.store(of_group) for of_group in adjustment.effects]
+    return _CODING.store(adjustment.coding) | {"effects": effects}
+
+
+def restore_adjustment(state: State) -> Adjustment:
+    """Undo :func:`store_adjustment`."""
+    effects = [Effects(**_EFFECTS.restore(of_group)) for of_group in state["effects"]]
+    return Adjustment(Coding(**_CODING.restore(state)), effects)
 
 
 def _store_fit(fit: Fit) -> State:

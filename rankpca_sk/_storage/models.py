@@ -15,9 +15,11 @@ from .._outliers.projection import Projection
 from .._results.models import FittedModel, FittedPCA
 from .._scatter.options import FitOptions, Params
 from .fits import (
+    restore_adjustment,
     restore_estimate,
     restore_space,
     restore_table,
+    store_adjustment,
     store_estimate,
     store_space,
     store_table,
@@ -53,20 +55,22 @@ _PROJECTION = Keys(
 
 def store_model(model: FittedModel | FittedPCA) -> State:
     """Return a model as plain values."""
-    state: State = {"arguments": model.arguments, "remarks": _store_remarks(model.remarks)}
+    state: State = {"arguments": model.arguments, "remarks": store_remarks(model.remarks)}
     if model.omitted is not None:
         state["omitted"] = _OMITTED.store(model.omitted)
+    if model.adjustment is not None:
+        state["adjustment"] = store_adjustment(model.adjustment)
     if isinstance(model, FittedModel):
         state |= {"n_omitted": model.n_omitted, "clustered": model.clustered}
         state["sorted_by"] = model.sorted_by
         return state | _store_calibration(model.calibration)
     state |= {"projection": _PROJECTION.store(model.projection), "parallel": model.parallel}
-    state["later"] = _store_remarks(model.interval_remarks)
+    state["later"] = store_remarks(model.interval_remarks)
     if isinstance(model.jackknife, Jackknife):  # the estimate follows from its fit
         return state | _store_calibration(model.jackknife)
     if model.jackknife is not None:
         name, errors = model.jackknife.name, model.jackknife.saved
-        remarks = _store_remarks(Remarks(model.jackknife.warnings))
+        remarks = store_remarks(Remarks(model.jackknife.warnings))
         state["saved"] = name, None if errors is None else _SAVED_ERRORS.store(errors), remarks
     return state | {
         "space": store_space(model.space),
@@ -80,15 +84,16 @@ def restore_model(
     read_calibration_options: Callable[[Params], CalibrationOptions],
 ) -> Any:
     """Undo :func:`store_model`, with the estimator's ways to read its arguments."""
-    arguments, remarks = state["arguments"], _restore_remarks(*state["remarks"])
+    arguments, remarks = state["arguments"], restore_remarks(*state["remarks"])
     omitted = Omitted(**_OMITTED.restore(state["omitted"])) if "omitted" in state else None
+    adjustment = restore_adjustment(state["adjustment"]) if "adjustment" in state else None
     calibration: Any = None
     if "estimate" in state:
         estimate, space = restore_estimate(state["estimate"]), restore_space(state["space"])
         if "saved" in state:
             name, errors, said = state["saved"]
             errors = None if errors is None else SavedErrors(**_SAVED_ERRORS.restore(errors))
-            calibration = SavedJackknife(name, errors, _restore_remarks(*said).warnings)
+            calibration = SavedJackknife(name, errors, restore_remarks(*said).warnings)
     else:
         # With the seeds that the fit drew, nothing is drawn again.
         fit_options = read_fit_options(arguments | {"random_state": state["table"]["seed"]})
@@ -97,12 +102,21 @@ def restore_model(
         calibration = BY_NAME[state["calibration"]](fitted, options, _restore_folds(state))
         if "projection" not in state:
             rows = state["n_omitted"], state["clustered"], omitted, state.get("sorted_by", ())
-            return FittedModel(calibration, arguments, remarks, *rows)
+            return FittedModel(calibration, arguments, remarks, *rows, adjustment)
         estimate, space = fitted.groups[0].estimate(), fitted.space
-    later = _restore_remarks(*state["later"])
+    later = restore_remarks(*state["later"])
     projection, parallel = Projection(**_PROJECTION.restore(state["projection"])), state["parallel"]
     return FittedPCA(
-        estimate, space, calibration, arguments, remarks, later, projection, parallel, omitted
+        estimate,
+        space,
+        calibration,
+        arguments,
+        remarks,
+        later,
+        projection,
+        parallel,
+        omitted,
+        adjustment,
     )
 
 
@@ -120,9 +134,11 @@ def _restore_folds(state: State) -> Folds | None:
     return folds
 
 
-def _store_remarks(remarks: Remarks) -> tuple[list[tuple[str, str]], tuple[str, ...]]:
+def store_remarks(remarks: Remarks) -> tuple[list[tuple[str, str]], tuple[str, ...]]:
+    """Return the warnings with their codes, and the notes."""
     return [(message.code, str(message)) for message in remarks.warnings], remarks.notes
 
 
-def _restore_remarks(warnings: list[tuple[str, str]], notes: tuple[str, ...]) -> Remarks:
+def restore_remarks(warnings: list[tuple[str, str]], notes: tuple[str, ...]) -> Remarks:
+    """Undo :func:`store_remarks`."""
     return Remarks(tuple(Message(code, text) for code, text in warnings), notes)

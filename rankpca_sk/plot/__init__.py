@@ -6,6 +6,7 @@ Make one with ``from_estimator``. It keeps what it computed as attributes, and
 
 from ._biplot import BiplotDisplay
 from ._cell import CellDisplay
+from ._change import ChangeDisplay
 from ._direction import DirectionDisplay
 from ._distance import DistanceDisplay
 from ._loadings import LoadingsDisplay
@@ -16,6 +17,7 @@ from ._scree import ScreeDisplay
 __all__ = [
     "BiplotDisplay",
     "CellDisplay",
+    "ChangeDisplay",
     "DirectionDisplay",
     "DistanceDisplay",
     "LoadingsDisplay",

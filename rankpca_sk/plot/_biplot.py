@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._estimators.calibrated import read_adjusted_rows
 from .._estimators.pca import RankPCA
-from .._estimators.table_estimator import read_new_rows
 from .._input.arguments import check_integer
 from .._input.row_labels import read_row_labels
 from .._input.table import Table
@@ -115,6 +115,7 @@ class BiplotDisplay(Display):
         max_features: int = 10,
         confidence_level: float = 0.95,
         ax: "Axes | None" = None,
+        covariates: Any = None,
     ) -> "BiplotDisplay":
         """Draw two axes. It warns if either is poorly determined.
 
@@ -134,6 +135,10 @@ class BiplotDisplay(Display):
             The confidence level of each interval on its own.
         ax : matplotlib Axes, default=None
             Where to draw; None makes a new figure.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
@@ -144,7 +149,10 @@ class BiplotDisplay(Display):
         pair = kept_components(model, "components", components)
         if len(pair) != 2 or pair[0] == pair[1]:
             raise ValueError(f"components must be two different ones; got {components!r}.")
-        most, table = check_integer("max_features", max_features, 0), read_new_rows(estimator, X)
+        most, table = (
+            check_integer("max_features", max_features, 0),
+            read_adjusted_rows(estimator, X, covariates),
+        )
         colours = None if y is None else _read_colours(y, table)
         interval = model.loading_intervals(confidence_level, pair)
         return cls(

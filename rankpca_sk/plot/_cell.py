@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._estimators.calibrated import read_adjusted_rows
 from .._estimators.pca import RankPCA
-from .._estimators.table_estimator import read_new_rows
 from .._input.arguments import check_integer
 from .._input.frames import row_names
 from .._linalg import Array
@@ -80,7 +80,13 @@ class CellDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: RankPCA, X: Any, *, max_rows: int = 40, ax: "Axes | None" = None
+        cls,
+        estimator: RankPCA,
+        X: Any,
+        *,
+        max_rows: int = 40,
+        ax: "Axes | None" = None,
+        covariates: Any = None,
     ) -> "CellDisplay":
         """Draw the rows that have the most outlying cells, in their order in X.
 
@@ -94,6 +100,10 @@ class CellDisplay(Display):
             The most rows to show.
         ax : matplotlib Axes, default=None
             Where to draw; None makes a new figure.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
@@ -101,7 +111,7 @@ class CellDisplay(Display):
             The display, already drawn.
         """
         model, most = pca_model(estimator), check_integer("max_rows", max_rows, 1)
-        table = read_new_rows(estimator, X)
+        table = read_adjusted_rows(estimator, X, covariates)
         residuals, flagged = judge_cells(model.estimate, model.projection, table)
         largest = np.fmax.reduce(np.abs(residuals), axis=1, initial=0.0)
         shown = np.sort(np.lexsort((-largest, -flagged.sum(1)))[:most])

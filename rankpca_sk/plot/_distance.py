@@ -12,7 +12,7 @@ from .._elliptical.weighted_signs import best_score
 from .._estimators.base import BaseTest
 from .._estimators.calibrated import model_of
 from .._estimators.pca import RankPCA
-from .._estimators.table_estimator import read_new_rows, unfrozen
+from .._estimators.table_estimator import unfrozen
 from .._linalg import Array
 from ..laws import Law, Normal, _as_law
 from ..scores import Score, StudentScore, _candidates
@@ -80,6 +80,7 @@ class DistanceDisplay(Display):
         *,
         laws: Sequence[str | Law] = ("normal", "t8", "t3", "t1"),
         ax: "Axes | None" = None,
+        covariates: Any = None,
     ) -> "DistanceDisplay":
         """Draw the Mahalanobis distances under the fitted centre and scatter matrix.
 
@@ -93,6 +94,10 @@ class DistanceDisplay(Display):
             The distributions to compare with. That of the suggested score is added.
         ax : matplotlib Axes, default=None
             Where to draw; None makes a new figure.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
@@ -174,5 +179,5 @@ def _squared_distances(estimator: Any, X: Any) -> tuple[Array, int]:
                 "With this few rows per column, a fitted row passed as X would look too near the "
                 "centre. Leave X out: each row is then measured against the others."
             )
-        squares = metric.squared_distances(read_new_rows(estimator, X))
+        squares = metric.squared_distances(read_adjusted_rows(estimator, X, covariates))
     return np.sort(squares[squares > 1e-14 * np.median(squares)]), metric.dimension

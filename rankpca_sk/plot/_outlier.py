@@ -83,6 +83,7 @@ class OutlierDisplay(Display):
         quantile: float = 0.975,
         max_names: int = 5,
         ax: "Axes | None" = None,
+        covariates: Any = None,
     ) -> "OutlierDisplay":
         """Draw the rows, and name those that pass a cutoff by the largest factor.
 
@@ -98,6 +99,10 @@ class OutlierDisplay(Display):
             The most rows to name.
         ax : matplotlib Axes, default=None
             Where to draw; None makes a new figure.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
@@ -112,7 +117,7 @@ class OutlierDisplay(Display):
                 "OutlierDisplay needs distances both along the principal components and off them, "
                 f"but the RankPCA keeps {kept} of {k}. Set n_components from 1 to {k - 1}."
             )
-        found = estimator.distances(X, quantile)
+        found = estimator.distances(X, quantile, covariates=covariates)
         flagged = np.flatnonzero(found.flagged)
         excess = np.maximum(
             found.score / max(found.score_cutoff, 1e-150),

@@ -1,0 +1,134 @@
+"""Remove the linear effect of covariates from the rows.
+
+It is weighted least squares. The largest factor goes by its group means, and the other terms are
+regressed on what those leave (Frisch and Waugh), so thousands of levels need no matrix. A robust
+fit weighs a row by min(1, median d² / d²), so that no row pulls a small group's centre onto itself.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from .._input.covariates import Design
+from .._input.table import Table
+from .._linalg import Array
+from .completion import with_rows
+
+_N_REWEIGHTINGS = 8  # each takes off over half of what is left of an outlier's pull
+_MOST_WHITENED = 200  # columns; among more, the distances hardly vary with the direction
+_REDUNDANT = 1e-9  # of a term's or a column's spread, under which only rounding is left
+
+
+@dataclass(frozen=True)
+class Effects:
+    """What the covariates add to a row, about its average."""
+
+    of_groups: Array  # (L, p); NaN for a level that the rows lack
+    slopes: Array  # (d, p)
+    term_means: Array  # (d,)
+
+    def on(self, design: Design) -> Array:
+        """Return the effects (n, p) on rows with these covariates."""
+        return np.asarray(
+            self.of_groups[design.groups] + (design.terms - self.term_means) @ self.slopes
+        )
+
+
+@dataclass(frozen=True)
+class Regression:
+    """One sample's adjusted rows, with what it takes to regress them again without a fold."""
+
+    design: Design
+    weights: Array  # (n,)
+    rows: Array  # (n, p), the residuals about the columns' means
+    effects: Effects
+
+    def without(self, keep: Array) -> tuple[Array, Array]:
+        """Return how the rows (n, p) move if only some (n,) are regressed, and which of them stay.
+
+        Least squares is linear, so regressing the residuals gives the change.
+        """
+        keep = keep & (self.design.group_sizes(keep) > 1)
+        again = least_squares(
+            self.rows, self.design, self.weights * keep, len(self.effects.of_groups)
+        )
+        return -np.nan_to_num(again.on(self.design)) * keep[:, None], keep
+
+
+def adjusted(table: Table, n_groups: int, is_robust: bool) -> tuple[Table, Regression]:
+    """Return a table without the effect of its covariates, whose largest factor has n_groups."""
+    design, X = table.design, table.rows.astype(np.float64)
+    assert design is not None
+    if table.n_gaps:  # a cell that is alone in its group would have no residual
+        X[(_indicators(design, n_groups) @ ~np.isnan(X))[design.groups] < 2] = np.nan
+        if (empty := np.asarray(np.isnan(X).all(0))).any():
+            raise ValueError(
+                f"No level of the covariates has two values of {table.columns.listed(empty)}."
+            )
+    sampling = np.ones(len(X)) if table.row_weights is None else table.row_weights
+    weights = sampling
+    for step in range(1 + _N_REWEIGHTINGS * is_robust):
+        effects = least_squares(X, design, weights, n_groups)
+        rows = X - np.nan_to_num(effects.on(design))
+        # Where the covariates explain a column, only rounding is left of it.
+        means = _means(rows, weights)
+        spreads, before = (np.nanmax(np.abs(x - means), axis=0) for x in (rows, X))
+        explained = spreads <= _REDUNDANT * before + 4 * table.eps * np.abs(means)
+        if explained.sum() > len(spreads) - 2:
+            raise ValueError(
+                "The covariates explain all of X, or all but one column. Use fewer of them."
+            )
+        rows[:, explained] = np.where(np.isnan(X[:, explained]), np.nan, means[explained])
+        if step < _N_REWEIGHTINGS * is_robust:
+            weights = sampling * _robust_weights((rows - means)[:, ~explained], weights)
+    residuals = replace(with_rows(table, rows), may_have_gaps=bool(table.n_gaps))
+    return residuals, Regression(design, weights, rows, effects)
+
+
+def least_squares(X: Array, design: Design, weights: Array, n_groups: int) -> Effects:
+    """Regress each column of X (n, p) on the design, by the cells that it has."""
+    p, indicators = X.shape[1], _indicators(design, n_groups)
+    term_means = np.average(design.terms, axis=0, weights=weights)
+    terms = design.terms - term_means
+    units = np.abs(terms).max(0, initial=0.0) + _REDUNDANT * np.abs(term_means) + 1e-300
+    terms /= units
+    of_groups, slopes = np.empty((n_groups, p)), np.empty((len(units), p))
+    gappy = np.isnan(X).any(0)
+    for columns in (np.flatnonzero(~gappy), *np.flatnonzero(gappy)[:, None]):
+        w = weights * ~np.isnan(X[:, columns]).any(1)
+        both = np.hstack([terms, np.nan_to_num(X[:, columns])])
+        totals = indicators @ w
+        means = indicators @ (w[:, None] * both) / np.where(totals > 0, totals, np.nan)[:, None]
+        within = np.sqrt(w / w.max())[:, None] * np.nan_to_num(both - means[design.groups])
+        z, x = np.hsplit(within, [len(units)])
+        # The least-norm solution gives redundant terms no part of their own.
+        left, sizes, right = np.linalg.svd(z, full_matrices=False)
+        kept = sizes > 1e-6
+        slopes[:, columns] = right[kept].T @ (left[:, kept].T @ x / sizes[kept, None])
+        levels = means[:, len(units) :] - means[:, : len(units)] @ slopes[:, columns]
+        of_groups[:, columns] = levels - totals @ np.nan_to_num(levels) / totals.sum()
+    return Effects(of_groups, slopes / units[:, None], term_means)
+
+
+def _indicators(design: Design, n_groups: int) -> sparse.csr_array:
+    n = len(design.groups)
+    return sparse.csr_array((np.ones(n), (design.groups, np.arange(n))), shape=(n_groups, n))
+
+
+def _means(X: Array, weights: Array) -> Array:
+    return np.asarray(weights @ np.nan_to_num(X) / (weights @ ~np.isnan(X)))
+
+
+def _robust_weights(residuals: Array, weights: Array) -> Array:
+    """Return min(1, median d² / d²) for residuals (n, p), under their weighted covariance."""
+    observed, z = ~np.isnan(residuals), np.nan_to_num(residuals)
+    z /= np.abs(z).max(0)  # which keeps the squares in range
+    z /= np.sqrt(weights @ z**2)
+    n, p = z.shape
+    if p <= min(n / 5, _MOST_WHITENED):
+        values, vectors = np.linalg.eigh((z.T * weights) @ z)
+        z = z @ (vectors / np.sqrt(values.clip(1e-10)))
+    squares = (z**2).sum(1) / np.maximum(observed.sum(1), 1)
+    typical = np.median(squares[squares > 1e-12 * np.quantile(squares, 0.99, method="lower")])
+    return np.asarray(typical / np.maximum(squares, typical))
