@@ -44,3 +44,8 @@ def principal_axes(first: int, n_axes: int) -> str:
 def leading_axes(q: int) -> str:
     """Return "first principal axis" or "first 2 principal axes"."""
     return "first principal axis" if q == 1 else f"first {q} principal axes"
+
+
+def component_name(index: int, rotated: bool = False) -> str:
+    """Return "PC1" for component 0, as papers do, or "RC1" if it is rotated."""
+    return f"{'RC' if rotated else 'PC'}{index + 1}"

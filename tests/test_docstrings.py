@@ -33,6 +33,8 @@ OWN = {
     "*Test.test": "hypothesis",
     "RankSphericityTest": "n_components",
     "RankChangeTest": "calibration n_components n_resamples random_state standardize",
+    "SamplingAdequacy": "df n_samples pvalue statistic",
+    "sampling_adequacy": "X",
     "ParametricTest": "nan_policy",
     "RankPCA": "alpha calibration components_ explained_variance_ratio_ n_components random_state "
     "standardize",
@@ -53,7 +55,7 @@ OWN = {
     "scores.*": "df eta",
     "theory.*": "X component law n_components proportion",
     "plot.*": "X alpha component components direction distances effect estimator feature_names "
-    "high hypothesis loadings low n_components n_samples panels_ power scores shares y",
+    "high hypothesis loadings low n_components n_samples panels_ power scores shares threshold title y",
     "plot.Biplot*": "max_features",
     "plot.Scree*": "confidence_level",
 }

@@ -151,7 +151,7 @@ KINDS = {
     "Components .* too close.*biplot": lambda: (
         RankPCA().fit(X20 * [9, *[1] * 19]).confidence_interval()
     ),
-    "Component 0 is poorly": lambda: RankPCA(1).fit(SPIKED).summary(),
+    "PC1 is poorly": lambda: RankPCA(1).fit(SPIKED).summary(),
     "Components .* too close.*components .* poorly": lambda: RankPCA(6).fit(SPIKED).summary(),
     "The axis is too close": lambda: result_of(RankEigenvectorTest(), X20),
     "The axis of groups": lambda: in_groups(X20[:, :3], RankCommonAxisTest).confidence_interval(),
@@ -308,7 +308,8 @@ def test_no_error_names_a_private_attribute(estimator):
             try:
                 if inspect.ismethod(member := getattr(own, name)):
                     takes = inspect.signature(member).parameters
-                    member(*[value for key, value in (("X", X3), ("y", y)) if key in takes])
+                    given = {"X": X3, "y": y, "function": lambda fit: fit.components_}
+                    member(*[value for key, value in given.items() if key in takes])
             except (AttributeError, ValueError) as error:
                 errors.append(f"{name}: {error}")
     assert errors

@@ -62,8 +62,9 @@ class Jackknife(Calibration):
 
     def lacks_rows(self) -> bool:
         """Tell whether the folds leave too few rows to refit a shape of all the columns."""
+        n_spent = max((x.effects.n_spent for x in self.fitted.regressions), default=0)
         is_tight = any(
-            fit.rows.n - np.bincount(folds).max() < fit.rows.k + SPARE_ROWS
+            fit.rows.n - n_spent - np.bincount(folds).max() < fit.rows.k + SPARE_ROWS
             for fit, folds in zip(self.fitted.groups, self.folds.of_rows, strict=True)
         )
         if self.fitted.space.high_dimensional or not is_tight:

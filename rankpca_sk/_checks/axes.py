@@ -10,7 +10,7 @@ from .._hypotheses.limits import CLEAR_GAP
 from .._linalg import Array
 from .._messages import Message
 from .._scatter.column_space import ColumnSpace
-from .._wording import join
+from .._wording import component_name, join
 
 WIDE_CONE = 10.0  # degrees
 _MANY_AXES = 30
@@ -31,7 +31,7 @@ def about_weak_axes(close: Sequence[int], cones: Mapping[int, float]) -> Iterato
             advice = "keep fewer components" if close[0] else "add rows"
             yield Message(
                 "close-eigenvalues",
-                f"{_components(close).capitalize()} too close to a neighbour (eigenvalues under "
+                f"{_components(close)} too close to a neighbour (eigenvalues under "
                 f"{CLEAR_GAP} standard errors apart) for the loadings' confidence intervals to "
                 f"mean much. Interpret such neighbours together, as in a biplot, or {advice}.",
             )
@@ -43,7 +43,7 @@ def about_weak_axes(close: Sequence[int], cones: Mapping[int, float]) -> Iterato
         seen = f"{_components(close)} too close to a neighbour, and {seen}"
     yield Message(
         "poorly-determined-axes",
-        f"{seen.capitalize()} (up to {max(cones.values()):.0f}° off). Large loadings then shrink, "
+        f"{seen} (up to {max(cones.values()):.0f}° off). Large loadings then shrink, "
         "and their confidence intervals can miss. Interpret only their pattern, or add rows.",
     )
 
@@ -68,5 +68,5 @@ def about_ordinary_pca(axis: Array | None, errors: Errors, level: float) -> Iter
 
 
 def _components(indices: Sequence[int]) -> str:
-    listed = join(map(str, indices), 3)
-    return f"component {listed} is" if len(indices) == 1 else f"components {listed} are"
+    listed = join(map(component_name, indices), 3)
+    return f"{listed} is" if len(indices) == 1 else f"{listed} are"

@@ -22,6 +22,7 @@ class Spectrum:
     # A truncated fit knows of its other eigenvalues only their sum, and (Σλ)² / Σλ².
     remainder: float = 0.0
     remainder_count: float = 0.0
+    column_variances: Array | None = None  # (p,), and it knows the diagonal
 
     @property
     def roots(self) -> Array:
@@ -42,6 +43,12 @@ class Spectrum:
         """Return the first shape's eigenvalues, with equal ones in the place of a remainder."""
         n_more = int(np.ceil(self.remainder_count))
         return np.asarray(np.r_[self.values[0], np.full(n_more, self.remainder / max(n_more, 1))])
+
+    def communalities(self, q: int) -> Array:
+        """Return the fraction (p,) of each column's variance that the first q axes explain."""
+        parts = self.axes[0] ** 2 * self.values[0]
+        whole = parts.sum(1) if self.column_variances is None else self.column_variances
+        return np.asarray(parts[:, :q].sum(1) / np.where(whole > 0, whole, np.nan)).clip(max=1)
 
     def unit_determinant(self) -> Array:
         """Return the shapes (batch, p, p) whose k eigenvalues multiply to 1."""

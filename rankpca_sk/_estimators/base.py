@@ -31,6 +31,7 @@ from .._results.diagnostics import diagnose
 from .._results.estimates import intervals_of
 from .._results.interval import ConfidenceInterval
 from .._results.models import FittedModel
+from .._results.report import distribution_of, report_of
 from .._results.result import PCATestResult
 from .._scatter.column_space import ColumnSpace
 from .._scatter.options import Params
@@ -185,6 +186,8 @@ class BaseTest(OneToOneFeatureMixin, TransformerMixin, CalibratedEstimator[Fitte
             scatter=model.space.scatter if self._uses_ranks else None,
             notes=(*claim.notes(fits, statistic), *remarks.notes, *self._about_scatter()),
             warnings=remarks.warnings,
+            distribution=distribution_of(statistic.reference),
+            report_line=report_of(statistic, alpha, calibration.options.n_resamples),
         )
 
     def _check(self, space: ColumnSpace, params: Params, kind: Kind) -> None:

@@ -22,7 +22,7 @@ from .._input.table import Table
 from .._linalg import Array
 from .._messages import Message, Remarks, warn
 from .._results.models import FittedModel
-from .._results.result import PCATestResult
+from .._results.pairs import PairwiseResults
 from .._rows.working_rows import check_size
 from .._storage.formats import State
 from .base import BaseTest
@@ -98,9 +98,7 @@ class GroupedTest(BaseTest):
         self._fit(table)
         return self
 
-    def compare_pairs(
-        self, alpha: float = 0.05, **hypothesis: Any
-    ) -> dict[tuple[Any, Any], PCATestResult]:
+    def compare_pairs(self, alpha: float = 0.05, **hypothesis: Any) -> PairwiseResults:
         """Test every two groups, with Holm's correction for the number of pairs.
 
         The family-wise type I error rate is at most ``alpha``. No group is fitted again, and
@@ -120,6 +118,7 @@ class GroupedTest(BaseTest):
             A result for each pair of labels, in the order of ``groups_``. Its ``pvalue``,
             ``reject`` and ``critical_value`` have the correction, and its
             ``diagnostics.unadjusted_pvalue`` and confidence intervals do not.
+            It prints as one table, and its ``to_frame()`` gives a pandas frame.
 
         Examples
         --------
@@ -134,7 +133,7 @@ class GroupedTest(BaseTest):
         assert isinstance(comparison, Comparison)
         assert isinstance(calibration, Asymptotic | Jackknife)
         alpha, labels = check_fraction("alpha", alpha), _as_keys(self.groups_)
-        results: dict[tuple[Any, Any], PCATestResult] = {}
+        results = PairwiseResults()
         first_of_kind: dict[str, Message] = {}
         for pair, statistic in judge_pairs(comparison, calibration.among).items():
             claim, of_pair = comparison.among(pair), calibration.among(pair)

@@ -176,7 +176,9 @@ class ParametricTest(AxisOrShareTest):
             verbose=verbose,
         )
 
-    def fit(self, X: Any, y: Any = None, clusters: Any = None) -> "ParametricTest":  # type: ignore[override]
+    def fit(  # type: ignore[override]
+        self, X: Any, y: Any = None, clusters: Any = None, *, covariates: Any = None
+    ) -> "ParametricTest":
         """Check the hypothesis, and estimate the centre and the scatter matrix.
 
         Parameters
@@ -188,13 +190,17 @@ class ParametricTest(AxisOrShareTest):
         clusters : array-like of shape (n_samples,), default=None
             The patient, firm or site of each row, as labels of any type. Rows with one label
             may depend on each other.
+        covariates : array-like or data frame of shape (n_samples, n_covariates), default=None
+            Columns whose linear effect is removed from X, such as age, sex or batch. Text, dates
+            and categorical dtypes are categories, and numbers are amounts. If ``fit`` had them,
+            new rows need theirs too.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        return super().fit(X, y, clusters)
+        return super().fit(X, y, clusters, covariates=covariates)
 
     def _hypothesis(self, space: ColumnSpace, params: Params) -> Hypothesis:
         constraint = params["constraint"]

@@ -28,12 +28,14 @@ from .._input.groups import GroupedTable, one_sample
 from .._linalg import Array
 from .._messages import Message, Remarks, warn
 from .._outliers.projection import Projection
+from .._results.frames import loadings_frame
 from .._results.interval import ConfidenceInterval
 from .._results.models import FittedModel, FittedPCA
 from .._results.own_quantity import interval_for
 from .._results.pca_summary import pca_summary
 from .._scatter.column_space import ColumnSpace
 from .._scatter.options import Params
+from .._wording import component_name
 from ..scores import _ScoreLike
 from .calibrated import CalibratedEstimator, ways_to_regularize
 from .counting import (
@@ -127,6 +129,9 @@ class RankPCA(PCATransformer):
         estimate the covariance's eigenvalues for normal data.
     explained_variance_ratio_ : ndarray of shape (n_components,)
         The proportion of variance that each axis explains.
+    communalities_ : ndarray of shape (n_features,)
+        The fraction of each column's variance that the components kept explain. It is NaN for
+        a constant column.
     singular_values_ : ndarray of shape (n_components,)
         The square roots of ``(n_samples_ - 1) * explained_variance_``.
     noise_variance_ : float
@@ -383,6 +388,36 @@ class RankPCA(PCATransformer):
         errors = self._fitted_model().errors()
         each = [errors.loadings(j) for j in range(self.n_components_)]
         return np.reshape(each, self.components_.shape)
+
+    @property
+    def communalities_(self) -> Array:
+        """The fraction of each column's variance that the components explain."""
+        model = self._fitted_model()
+        fractions = model.estimate.spectrum.communalities(self.n_components_)
+        return np.where(model.estimate.constant, np.nan, fractions)
+
+    def to_frame(self) -> Any:
+        """Return the table of loadings that a paper prints, for pandas to write as CSV or LaTeX.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each column of X. It has the loadings ``PC1``, ``PC2``, … as in
+            ``components_``, their standard errors ``PC1 SE``, …, and the ``communality``.
+
+        Examples
+        --------
+        >>> from rankpca_sk import RankPCA
+        >>> from rankpca_sk.datasets import make_elliptical
+        >>> RankPCA(1).fit(make_elliptical(300, [9, 1], random_state=0)).to_frame().columns.tolist()
+        ['PC1', 'PC1 SE', 'communality']
+        """
+        model = self._fitted_model()
+        model.warn_about(range(self.n_components_), 0.95)
+        names = [component_name(j) for j in range(self.n_components_)]
+        return loadings_frame(
+            model.space.columns, names, self.components_, self.components_se_, self.communalities_
+        )
 
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, covariates: Any = None

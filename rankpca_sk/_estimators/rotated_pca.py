@@ -19,7 +19,8 @@ from .._input.groups import GroupedTable, one_sample
 from .._input.large import open_blocks
 from .._linalg import Array
 from .._messages import Remarks, warn
-from .._results.interval import ConfidenceInterval
+from .._results.frames import loadings_frame
+from .._results.interval import ConfidenceInterval, by_main_component
 from .._results.models import FittedPCA
 from .._results.rotated import FittedRotation, unrotated_loadings
 from .._results.rotated_summary import rotated_summary
@@ -67,6 +68,9 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, CovariateTransformerMixin, Tab
         The correlations of the rotated components.
     explained_variance_ratio_ : ndarray of shape (n_components,)
         The part of the total variance that each explains. Their sum is that of ``estimator_``.
+    communalities_ : ndarray of shape (n_features,)
+        The fraction of each column's variance that the components kept explain. It is NaN for
+        a constant column.
     n_components_ : int
         The number of axes kept.
     n_iter_ : int
@@ -248,6 +252,28 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, CovariateTransformerMixin, Tab
     def loadings_se_(self) -> Array:
         """The standard errors of ``loadings_``."""
         return self._fitted_model().variation.errors.copy()
+
+    @property
+    def communalities_(self) -> Array:
+        """The fraction of each column's variance that the components explain, in any rotation."""
+        check_is_fitted(self)
+        return self.estimator_.communalities_
+
+    def to_frame(self) -> Any:
+        """Return the table of loadings that a paper prints, for pandas to write as CSV or LaTeX.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each column of X, sorted by the component on which it loads most, and then
+            by size. It has the loadings ``RC1``, ``RC2``, …, their standard errors ``RC1 SE``, …,
+            and the ``communality``.
+        """
+        model, loadings = self._fitted_model(), self.confidence_interval().estimate
+        frame = loadings_frame(
+            model.pca.space.columns, model.names, loadings, self.loadings_se_, self.communalities_
+        )
+        return frame.iloc[by_main_component(loadings)] if len(loadings) else frame
 
     def transform(self, X: Any, *, covariates: Any = None) -> Array:
         """Return the rows' scores on the rotated components.

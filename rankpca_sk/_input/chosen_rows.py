@@ -49,6 +49,8 @@ def choose_rows(
             warnings += labels[name].warnings
     if covariates is not None:
         columns, present, said = read_covariates(covariates, table, nan_policy)
+        if not present.any():
+            raise ValueError("No row has all its covariates. Drop those that are mostly missing.")
         usable, warnings = usable & present, warnings + said
 
     weights, weighted = None, np.ones(n, bool)

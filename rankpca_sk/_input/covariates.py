@@ -137,7 +137,7 @@ def read_covariates(
     if not columns:
         raise ValueError("covariates has no columns. Leave it out.")
     missing = np.isnan([column.values for column in columns])
-    if missing.any(0).all() or (nan_policy == "raise" and missing.any()):
+    if nan_policy == "raise" and missing.any():
         names = [column.name for column, lacks in zip(columns, missing, strict=True) if lacks.any()]
         raise ValueError(
             f"The covariates contain NaN (missing values) in {join(names)}, in "

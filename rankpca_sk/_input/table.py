@@ -41,6 +41,7 @@ class Table:
     may_have_gaps: bool = False  # if not, the rows used are known to hold no NaN
     can_keep: bool = True  # whether the estimator's other arguments allow nan_policy="keep"
     design: "Design | None" = None  # the covariates of the rows used
+    n_spent: int = 0  # the degrees of freedom that a regression on them has taken
 
     @property
     def rows(self) -> Array:

@@ -8,8 +8,9 @@ import numpy as np
 from .._change.change import Change
 from .._linalg import Array
 from .._messages import Message, Remarks, warn
-from .._wording import count, join, leading_axes
+from .._wording import count, leading_axes
 from .diagnostics import Diagnostics
+from .report import pvalue_in_words, statistic_in_words
 from .result import PCATestResult
 
 
@@ -60,8 +61,15 @@ class FittedChange:
         }
         values |= {"changed": tuple(changed), "date": self.date, "suspects": tuple(suspects)}
 
-        subject = join([self.words_for(kind) for kind in change.kinds])
+        subject = self.words_for(change.strongest)
+        line = (
+            f"CUSUM statistic = {statistic_in_words(change.statistic)}, "
+            f"{pvalue_in_words(min(pvalues.values()), alpha)} "
+            f"({count(n_resamples, self.calibration.replace('-', ' '))})"
+        )
         if len(change.kinds) > 1:
+            final = pvalue_in_words(change.pvalue, alpha)
+            line += f"; with Bonferroni's correction for {len(pvalues)} kinds of change, {final}"
             subject = f"the centre, the spread, {self.words_for('axes')} or the explained variance"
         when = f"from row {self.date} on" if self.is_date_known else "at some row"
         return PCATestResult(
@@ -81,4 +89,6 @@ class FittedChange:
             n_omitted=self.n_omitted,
             notes=self.remarks.notes,
             warnings=warnings,
+            distribution="permutation",
+            report_line=line,
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._linalg import Array
+from .frames import pandas
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +79,5 @@ class RowDistances:
         >>> RankPCA(3, standardize=True).fit(X).distances(X[70:73]).to_frame().index.tolist()
         [70, 71, 72]
         """
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError("to_frame needs pandas: pip install pandas.") from error
         names = ("score", "orthogonal", "score_cutoff", "orthogonal_cutoff", "flagged")
-        return pd.DataFrame({name: getattr(self, name) for name in names}, index=self.index)
+        return pandas().DataFrame({name: getattr(self, name) for name in names}, index=self.index)

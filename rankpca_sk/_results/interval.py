@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, Generic
 import numpy as np
 
 from .._linalg import Array
+from .._wording import component_name
+from .frames import pandas
 from .render import INTERVAL, Row, decimals, fixed, html_table, remark_rows, text_grid, text_table
 
 if TYPE_CHECKING:  # type checkers ship this module, and typing has defaults only from Python 3.13
@@ -95,10 +97,6 @@ class ConfidenceInterval(Generic[Ends]):
             ``estimate``, ``low`` and ``high``. Before them stand ``group``, ``component``
             and ``column``, where they apply.
         """
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError("to_frame needs pandas: pip install pandas.") from error
         keys: dict[str, Any] = {}
         if self.unit == VALUE and np.ndim(self.low):
             keys["entry"] = self.labels
@@ -114,7 +112,7 @@ class ConfidenceInterval(Generic[Ends]):
             names = self.feature_names or tuple(f"x{j}" for j in range(p))
             keys["column"] = names * q
         ends = {"estimate": self.estimate, "low": self.low, "high": self.high}
-        return pd.DataFrame(keys | {name: np.ravel(value) for name, value in ends.items()})
+        return pandas().DataFrame(keys | {name: np.ravel(value) for name, value in ends.items()})
 
     def __repr__(self) -> str:
         remarks = remark_rows(self.warnings, self.notes)
@@ -133,7 +131,8 @@ def _groups_of(interval: ConfidenceInterval) -> list[str]:
     """Return the group of each row of loadings, or nothing if they are one sample's."""
     names = [label.removeprefix(GROUP) for label in interval.labels if label.startswith(GROUP)]
     for row, j in enumerate(interval.components):
-        names[row] = names[row].removesuffix(f", component {j}")
+        names[row] = names[row].removesuffix(f", {component_name(j)}")
+        names[row] = names[row].removesuffix(f", component {j}")  # as earlier releases stored it
     return names
 
 
@@ -181,7 +180,7 @@ def grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:
 def _loadings_grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:
     table = np.stack([interval.estimate, interval.low, interval.high])
     q, p = table.shape[1:]
-    labels = interval.labels or [f"Component {j}" for j in range(q)]
+    labels = interval.labels or [component_name(j) for j in range(q)]
     if not _groups_of(interval):  # later components matter less, but every group counts alike
         labels = labels[:_MOST_COMPONENTS]
     if not q:
@@ -227,6 +226,12 @@ def largest(loadings: Array, least: int) -> Array:
         if len(columns) >= least:
             break
     return np.array(list(columns))
+
+
+def by_main_component(loadings: Array) -> Array:
+    """Order the columns of loadings (q, p) by the component of their largest, and then by size."""
+    sizes = np.abs(loadings)
+    return np.lexsort((-sizes.max(0), sizes.argmax(0)))
 
 
 def level_of(interval: ConfidenceInterval) -> str:

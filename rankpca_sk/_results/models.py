@@ -29,6 +29,7 @@ from .._scatter.column_space import ColumnSpace
 from .._scatter.estimate import Estimate, Metric
 from .._scatter.fit import FittedTable
 from .._scatter.options import Params
+from .._wording import component_name
 from .estimates import loading_intervals
 from .interval import ConfidenceInterval
 
@@ -148,7 +149,7 @@ class FittedPCA:
             [(errors, j) for j in components],
             level,
             self.space.columns,
-            [f"Component {j}" for j in components],
+            [component_name(j) for j in components],
         )
         return replace(interval, warnings=remarks.warnings, notes=remarks.notes)
 

@@ -1,7 +1,7 @@
 """The summary of a ``RankPCA``: each component's explained variance, and then its loadings."""
 
 from .._calibration.asymptotic import Asymptotic
-from .._wording import count
+from .._wording import component_name, count
 from .interval import cells, grid, level_of
 from .models import FittedPCA
 from .render import Row, Summary, decimals, fixed, grid_block, prose_block, remark_rows, table_block
@@ -61,6 +61,11 @@ def _component_rows(model: FittedPCA, q: int, level: float) -> list[Row]:
     angles = [errors.cone(slice(j, j + 1), level) for j in range(q)]
     places = decimals(min(angles), 1)
     return [
-        (str(j), *explained[j], f"{shares[: j + 1].sum():.1%}", f"{fixed(angles[j], places)}°")
+        (
+            component_name(j),
+            *explained[j],
+            f"{shares[: j + 1].sum():.1%}",
+            f"{fixed(angles[j], places)}°",
+        )
         for j in range(q)
     ]

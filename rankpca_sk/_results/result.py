@@ -62,6 +62,10 @@ class PCATestResult(Findings):
         Every :class:`RankPCAWarning` that applies to it.
     scatter : {"signed-rank", "pairwise", "covariance"} or None
         The matrix that a rank test studied. None for the other tests.
+    distribution : str
+        The statistic's null distribution with its degrees of freedom, such as ``"F(12, 28)"``.
+    report_line : str
+        What :meth:`report` returns.
 
     See Also
     --------
@@ -121,6 +125,21 @@ class PCATestResult(Findings):
     def summary(self) -> str:
         """Return the result as plain text: the answer first, and the diagnostics after it."""
         return text_summary(self)
+
+    def report(self) -> str:
+        """Return one line for a paper, from which a reader can compute the p-value again.
+
+        It names the null distribution with all its degrees of freedom. If the p-value combines
+        several checks or is corrected for several comparisons, the line goes on to say how.
+
+        Returns
+        -------
+        str
+            Such as ``"F(12, 28) = 2.510, p = 0.022"``.
+        """
+        if not self.report_line:  # an earlier release stored this result, and not its distribution
+            return f"statistic = {format_number(self.statistic)}, p = {format_pvalue(self.pvalue)}"
+        return self.report_line
 
     def to_dict(self) -> dict[str, Any]:
         """Return every field in types that JSON can hold."""

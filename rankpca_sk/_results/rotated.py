@@ -20,7 +20,7 @@ from .._rotation.rotation import (
     scaled_axes,
 )
 from .._rotation.simplicity import rotated
-from .._wording import join
+from .._wording import component_name, join
 from .interval import ConfidenceInterval
 from .models import FittedPCA
 
@@ -49,6 +49,11 @@ class FittedRotation:
     def n_components(self) -> int:
         """The number of components, q."""
         return len(self.solution.best)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The components' names, such as RC1."""
+        return tuple(component_name(j, bool(self.rotation.name)) for j in range(self.n_components))
 
     @property
     def unrotated(self) -> Array:
@@ -120,7 +125,7 @@ class FittedRotation:
             feature_names=tuple(pca.space.columns.names),
             warnings=remarks.warnings,
             notes=remarks.notes,
-            labels=tuple(f"Component {j}" for j in range(self.n_components)),
+            labels=self.names,
         )
 
     def about_convergence(self) -> Iterator[Message]:
@@ -154,11 +159,10 @@ class FittedRotation:
         if self.pca.space.high_dimensional and self.rotation.normalize:
             advice = "Try normalize=False, which gives columns of noise less weight."
         if len(unstable := np.flatnonzero(degrees > _UNSTABLE_DEGREES)):
-            noun = "component" if len(unstable) == 1 else "components"
             yield Message(
                 "unstable-rotation",
-                f"The rotation is unstable across refits: the direction of {noun} "
-                f"{join(map(str, unstable), 5)} has a standard error of up to "
+                f"The rotation is unstable across refits: the direction of "
+                f"{join((self.names[j] for j in unstable), 5)} has a standard error of up to "
                 f"{min(degrees.max(), 90):.0f}°, so confidence intervals can miss. {advice}",
             )
         elif self.variation.lead < _CLEAR_LEAD:

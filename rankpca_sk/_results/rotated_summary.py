@@ -40,11 +40,11 @@ def rotated_summary(
         )
 
     header = ["Component", "Explained variance", "Cumulative"]
-    rows = [[str(j), f"{shares[j]:.1%}", f"{shares[: j + 1].sum():.1%}"] for j in range(q)]
+    rows = [[model.names[j], f"{shares[j]:.1%}", f"{shares[: j + 1].sum():.1%}"] for j in range(q)]
     blocks = [grid_block(title, rows, header, "=")]
     if rotation.is_oblique and q > 1:
-        rows = [[str(j), *(fixed(x, 2) for x in correlations[j])] for j in range(q)]
-        header = ["Component", *map(str, range(q))]
+        rows = [[model.names[j], *(fixed(x, 2) for x in correlations[j])] for j in range(q)]
+        header = ["Component", *model.names]
         blocks.append(grid_block("Correlations of the components", rows, header))
     blocks += [prose_block(_legend(model, interval)), *_by_component(interval)]
     return Summary.from_blocks([*blocks, table_block("", remarks)] if remarks else blocks)
@@ -73,12 +73,12 @@ def _by_component(interval: ConfidenceInterval) -> Iterator[Block]:
     is_clear = ((low > 0) | (high < 0))[strongest, np.arange(p)]
     homes = np.where(is_clear, strongest, q)
     by_size = np.argsort(-sizes, kind="stable")
-    titles = [f"Columns that load mainly on component {j}" for j in range(q)]
+    titles = [f"Columns that load mainly on {name}" for name in interval.labels]
     for home, title in enumerate([*titles, "Columns that load clearly on no component"]):
         columns = by_size[homes[by_size] == home]
         if not len(columns):
             if home < q:
-                yield prose_block(f"No column loads mainly on component {home}.")
+                yield prose_block(f"No column loads mainly on {interval.labels[home]}.")
             continue
         if p > _MOST_COLUMNS and len(columns) > _LARGEST_COLUMNS:
             title += f"; the largest {_LARGEST_COLUMNS} of {len(columns):,}"

@@ -69,6 +69,8 @@ class Findings:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     scatter: str | None = None
+    distribution: str = ""
+    report_line: str = ""
 
 
 def text_summary(result: Findings) -> str:
@@ -174,6 +176,8 @@ def _about_intervals(result: Findings) -> list[Row]:
 
 def _technical(result: Findings) -> Iterator[Row]:
     df = "" if result.df is None else f"df {format_number(result.df)}, "
+    if result.distribution:  # which older results lack
+        df = f"{result.distribution} distribution, ".replace("z d", "normal d")
     critical = f"{df}critical value {format_number(result.critical_value)}"
     yield "statistic", format_number(result.statistic), critical
     for name, meaning in _MEANINGS.items():

@@ -27,6 +27,7 @@ class Effects:
     of_groups: Array  # (L, p); NaN for a level that the rows lack
     slopes: Array  # (d, p)
     term_means: Array  # (d,)
+    n_spent: int = 0  # degrees of freedom, beside that of the centre
 
     def on(self, design: Design) -> Array:
         """Return the effects (n, p) on rows with these covariates."""
@@ -82,7 +83,9 @@ def adjusted(table: Table, n_groups: int, is_robust: bool) -> tuple[Table, Regre
         rows[:, explained] = np.where(np.isnan(X[:, explained]), np.nan, means[explained])
         if step < _N_REWEIGHTINGS * is_robust:
             weights = sampling * _robust_weights((rows - means)[:, ~explained], weights)
-    residuals = replace(with_rows(table, rows), may_have_gaps=bool(table.n_gaps))
+    residuals = replace(
+        with_rows(table, rows), may_have_gaps=bool(table.n_gaps), n_spent=effects.n_spent
+    )
     return residuals, Regression(design, weights, rows, effects)
 
 
@@ -94,7 +97,7 @@ def least_squares(X: Array, design: Design, weights: Array, n_groups: int) -> Ef
     units = np.abs(terms).max(0, initial=0.0) + _REDUNDANT * np.abs(term_means) + 1e-300
     terms /= units
     of_groups, slopes = np.empty((n_groups, p)), np.empty((len(units), p))
-    gappy = np.isnan(X).any(0)
+    gappy, n_spent = np.isnan(X).any(0), 0
     for columns in (np.flatnonzero(~gappy), *np.flatnonzero(gappy)[:, None]):
         w = weights * ~np.isnan(X[:, columns]).any(1)
         both = np.hstack([terms, np.nan_to_num(X[:, columns])])
@@ -105,10 +108,11 @@ def least_squares(X: Array, design: Design, weights: Array, n_groups: int) -> Ef
         # The least-norm solution gives redundant terms no part of their own.
         left, sizes, right = np.linalg.svd(z, full_matrices=False)
         kept = sizes > 1e-6
+        n_spent = max(n_spent, int(kept.sum() + np.count_nonzero(totals)) - 1)
         slopes[:, columns] = right[kept].T @ (left[:, kept].T @ x / sizes[kept, None])
         levels = means[:, len(units) :] - means[:, : len(units)] @ slopes[:, columns]
         of_groups[:, columns] = levels - totals @ np.nan_to_num(levels) / totals.sum()
-    return Effects(of_groups, slopes / units[:, None], term_means)
+    return Effects(of_groups, slopes / units[:, None], term_means, n_spent)
 
 
 def _indicators(design: Design, n_groups: int) -> sparse.csr_array:

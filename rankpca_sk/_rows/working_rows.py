@@ -44,6 +44,8 @@ class WorkingRows:
             coordinates = find_coordinates(X, table.eps, standardize)
         except TooFewRowsError:
             raise too_few_rows(table) from None
+        if table.n_spent and len(X) - table.n_spent < coordinates.k + SPARE_ROWS:
+            raise too_few_rows(table)  # residuals span less than their number suggests
         if coordinates.k < 2:
             raise on_one_line(coordinates.k, describe_span(coordinates, columns))
         if not standardize:

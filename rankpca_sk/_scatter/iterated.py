@@ -176,7 +176,7 @@ class IteratedScatter(Scatter):
 
 def _is_tall(table: Table) -> bool:
     """Tell whether the rows can support a p × p matrix, and afford to fill their gaps with it."""
-    n, p = table.n_used, len(table.columns)
+    n, p = table.n_used - table.n_spent, len(table.columns)
     if not table.n_gaps:
         return n > p
     gaps = np.isnan(table.rows).sum(1)

@@ -19,6 +19,8 @@ from .refits import Refits
 class LeadingRefits(Refits):
     """Each shape has its own ``basis`` (1 + G, p, k), which is its axes."""
 
+    column_variances: Array | None = None  # (p,), the full fit's diagonal
+
     @classmethod
     def from_axes(cls, values: Array, axes: Array, **fields: Any) -> "LeadingRefits":
         """Take the eigenvalues (1 + G, k) at a trace of 1, and their axes (1 + G, p, k)."""
@@ -34,7 +36,9 @@ class LeadingRefits(Refits):
 
     def full(self) -> Spectrum:
         remainder = float(self.rest_levels[0, 0] * self.rest_count)
-        return Spectrum(self.values[:1], self.basis[:1], remainder, self.rest_count)
+        return Spectrum(
+            self.values[:1], self.basis[:1], remainder, self.rest_count, self.column_variances
+        )
 
     def full_axes(self, places: slice) -> Array:
         return np.array(self.basis[0, :, places])

@@ -116,10 +116,14 @@ class LastPass:
             # None of the other eigenvalues is larger than the last one found.
             rest_count = max(self._count_beyond(k), (1 - values[0].sum()) / values[0, -1])
         stretch, efficacy, spread = self._effects_of_weights()
+        variances = ~constant * (
+            1.0 if full.roots is not None else squares / weight - full.shift**2
+        )
         refits = LeadingRefits.from_axes(
             values,
             axes,
             rest_count=rest_count,
+            column_variances=variances / variances.sum(),
             n_rows=n,
             effective_n=n * efficacy,
             inflation=np.full(len(constant), stretch**2),

@@ -11,7 +11,7 @@ def register(classes: Mapping[str, type]) -> None:
     """Store instances of exactly these classes by name. A user's subclass keeps its own."""
     _CLASSES.update(classes)
     for kind in classes.values():
-        if not issubclass(kind, Warning):
+        if not issubclass(kind, Warning | dict):
             copyreg.pickle(kind, _reduce)
 
 
@@ -21,4 +21,5 @@ def _reduce(instance: Any) -> Any:
 
 def blank(name: str) -> Any:
     """Return an instance that waits for its state."""
-    return object.__new__(_CLASSES[name])
+    kind: Any = _CLASSES[name]
+    return kind.__new__(kind)

@@ -9,14 +9,17 @@ import numpy as np
 
 from .._estimators.calibrated import read_adjusted_rows
 from .._estimators.pca import RankPCA
+from .._estimators.rotated_pca import RotatedPCA
+from .._estimators.table_estimator import unfrozen
 from .._input.arguments import check_integer
 from .._input.row_labels import read_row_labels
 from .._input.table import Table
 from .._linalg import Array
 from .._messages import warn
-from .._wording import count, ordinal
-from ._display import GUIDE, Display, group_colours, kept_components, pca_model, row_style
+from .._wording import component_name, count
+from ._display import GUIDE, Display, fitted, group_colours, kept_components, pca_model, row_style
 from ._labels import legend_of_names, name_points
+from ._loadings_source import read_loadings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,6 +55,8 @@ class BiplotDisplay(Display):
         Text for a legend, or numbers for a colour scale.
     max_features : int, default=10
         How many of the longest arrows to name. Past 40 columns, only those are drawn.
+    rotated : bool, default=False
+        Whether the components are rotated ones.
 
     Attributes
     ----------
@@ -80,6 +85,8 @@ class BiplotDisplay(Display):
     (300, 2)
     """
 
+    rotated: bool = False  # for displays that were stored before it existed
+
     def __init__(
         self,
         scores: Array,
@@ -92,6 +99,8 @@ class BiplotDisplay(Display):
         confidence_level: float,
         y: Array | None = None,
         max_features: int = 10,
+        *,
+        rotated: bool = False,
     ) -> None:
         self.scores = scores
         self.loadings = loadings
@@ -103,11 +112,12 @@ class BiplotDisplay(Display):
         self.confidence_level = confidence_level
         self.y = y
         self.max_features = max_features
+        self.rotated = rotated
 
     @classmethod
     def from_estimator(
         cls,
-        estimator: RankPCA,
+        estimator: RankPCA | RotatedPCA,
         X: Any,
         y: Any = None,
         *,
@@ -121,7 +131,7 @@ class BiplotDisplay(Display):
 
         Parameters
         ----------
-        estimator : RankPCA
+        estimator : RankPCA or RotatedPCA
             Fitted, with at least two components.
         X : array-like or data frame of shape (n_samples, n_features)
             The rows to show.
@@ -145,27 +155,37 @@ class BiplotDisplay(Display):
         BiplotDisplay
             Already drawn.
         """
-        model = pca_model(estimator)
+        estimator = unfrozen(estimator)
+        pca = estimator
+        if isinstance(estimator, RotatedPCA):
+            pca = fitted(estimator, RotatedPCA, "a fitted RotatedPCA").estimator_
+        model = pca_model(pca)
         pair = kept_components(model, "components", components)
         if len(pair) != 2 or pair[0] == pair[1]:
             raise ValueError(f"components must be two different ones; got {components!r}.")
-        most, table = (
-            check_integer("max_features", max_features, 0),
-            read_adjusted_rows(estimator, X, covariates),
-        )
+        most = check_integer("max_features", max_features, 0)
+        assert isinstance(pca, RankPCA)
+        table = read_adjusted_rows(pca, X, covariates)
         colours = None if y is None else _read_colours(y, table)
-        interval = model.loading_intervals(confidence_level, pair)
+        scores, found = (
+            model.projection.scores(table),
+            read_loadings(estimator, pair, confidence_level),
+        )
+        if isinstance(estimator, RotatedPCA):
+            scores = np.asarray(estimator.transform(X, covariates=covariates))
+        loadings, low, high = found.table[:, 0]
         return cls(
-            scores=model.projection.scores(table)[:, pair],
-            loadings=model.projection.components[pair],
-            low=np.asarray(interval.low),
-            high=np.asarray(interval.high),
-            feature_names=interval.feature_names,
+            scores=scores[:, pair],
+            loadings=loadings,
+            low=low,
+            high=high,
+            feature_names=tuple(found.columns.names),
             components=tuple(pair),
-            shares=model.shares[pair],
-            confidence_level=interval.confidence_level,
+            shares=estimator.explained_variance_ratio_[pair],
+            confidence_level=found.confidence_level,
             y=colours,
             max_features=most,
+            rotated=found.rotated,
         ).plot(ax)
 
     def _size(self) -> tuple[float, float]:
@@ -197,7 +217,7 @@ class BiplotDisplay(Display):
         ax.vlines(tips[0], low[1], high[1], **cross)
 
         xlabel, ylabel = (
-            f"{ordinal(j).capitalize()} principal component ({share:.1%} explained variance)"
+            f"{component_name(j, self.rotated)} ({share:.1%} explained variance)"
             for j, share in zip(self.components, self.shares, strict=True)
         )
         ax.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel=xlabel, ylabel=ylabel, aspect=1)

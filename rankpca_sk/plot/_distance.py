@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 from .._checks.fits import MIN_ROWS_PER_COLUMN
 from .._elliptical.weighted_signs import best_score
 from .._estimators.base import BaseTest
-from .._estimators.calibrated import model_of
+from .._estimators.calibrated import model_of, read_adjusted_rows
 from .._estimators.pca import RankPCA
 from .._estimators.table_estimator import unfrozen
 from .._linalg import Array
@@ -106,7 +106,7 @@ class DistanceDisplay(Display):
         """
         if not isinstance(laws, list | tuple):
             raise TypeError(f"laws must be a list such as ['normal', 't3']; got {laws!r}.")
-        squares, k = _squared_distances(estimator, X)
+        squares, k = _squared_distances(estimator, X, covariates)
         n = len(squares)
         # Even steps in the log-odds keep every row of both tails.
         ranks = np.arange(1, n + 1)
@@ -160,7 +160,7 @@ def _plain_ticks(axis: Any, span: float) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _squared_distances(estimator: Any, X: Any) -> tuple[Array, int]:
+def _squared_distances(estimator: Any, X: Any, covariates: Any) -> tuple[Array, int]:
     """Return the sorted squared distances of the rows off the centre, and the dimension."""
     wanted = "a fitted RankPCA or test of one sample"
     kind: Any = RankPCA if isinstance(unfrozen(estimator), RankPCA) else BaseTest

@@ -8,10 +8,10 @@ import numpy as np
 from .._estimators.common_axis import RankCommonAxisTest
 from .._estimators.pca import RankPCA
 from .._estimators.rotated_pca import RotatedPCA
-from .._input.arguments import check_integer, check_option
+from .._input.arguments import check_flag, check_integer, check_option
 from .._linalg import Array
-from .._results.interval import largest
-from .._wording import ordinal
+from .._results.interval import by_main_component, largest
+from .._wording import component_name
 from ._column_order import is_smooth, numbers_in
 from ._display import GUIDE, Display, group_colours, literal, split
 from ._labels import legend_of_names
@@ -54,6 +54,8 @@ class LoadingsDisplay(Display):
         The names of the groups that are compared.
     rotated : bool, default=False
         Whether the components are rotated ones.
+    sort : bool, default=False
+        Sort the columns by the component on which they load most, and then by size.
 
     Attributes
     ----------
@@ -84,6 +86,7 @@ class LoadingsDisplay(Display):
     kind: Kind = "auto"
     groups: Sequence[str] = ()
     rotated: bool = False
+    sort: bool = False
 
     def __init__(
         self,
@@ -99,6 +102,7 @@ class LoadingsDisplay(Display):
         kind: Kind = "auto",
         groups: Sequence[str] = (),
         rotated: bool = False,
+        sort: bool = False,
     ) -> None:
         self.loadings = loadings
         self.low = low
@@ -111,6 +115,7 @@ class LoadingsDisplay(Display):
         self.kind = kind
         self.groups = groups
         self.rotated = rotated
+        self.sort = sort
 
     @classmethod
     def from_estimator(
@@ -123,6 +128,7 @@ class LoadingsDisplay(Display):
         max_features: int | None = None,
         kind: Kind = "auto",
         ax: "Axes | None" = None,
+        sort: bool = False,
     ) -> "LoadingsDisplay":
         """Draw the loadings. It warns of an axis that is poorly determined.
 
@@ -146,6 +152,8 @@ class LoadingsDisplay(Display):
             if neighbours have similar loadings and ``max_features`` is None.
         ax : matplotlib Axes, default=None
             Where to draw; None makes a new figure.
+        sort : bool, default=False
+            Sort the columns by the component on which they load most, and then by size.
 
         Returns
         -------
@@ -175,6 +183,7 @@ class LoadingsDisplay(Display):
             kind=kind,
             groups=found.groups,
             rotated=found.rotated,
+            sort=check_flag("sort", sort),
         )
         return display.plot(ax)
 
@@ -189,16 +198,19 @@ class LoadingsDisplay(Display):
     def _is_curve(self) -> bool:
         if _check_kind(self.kind, self.max_features) != "auto":
             return self.kind == "curve"
-        if self.max_features is not None or len(self.feature_names) <= _MOST_FEATURES:
+        if self.sort or self.max_features is not None or len(self.feature_names) <= _MOST_FEATURES:
             return False
         return numbers_in(self.feature_names) is not None and is_smooth(self._estimates())
 
     def _columns(self) -> Array:
         """Return the columns to draw as points."""
         p, most = len(self.feature_names), self.max_features
-        if p <= (most or _MOST_FEATURES):
-            return np.arange(p)
-        return largest(self._estimates(), most or _LARGEST_FEATURES)[:most]
+        columns = np.arange(p)
+        if p > (most or _MOST_FEATURES):
+            columns = largest(self._estimates(), most or _LARGEST_FEATURES)[:most]
+        if self.sort:
+            columns = columns[by_main_component(self._table()[0].mean(1)[:, columns])]
+        return columns
 
     def _size(self) -> tuple[float, float]:
         n_shown, legend_width = int(np.size(self.component)), 1.6 if self.groups else 0.0
@@ -233,14 +245,12 @@ class LoadingsDisplay(Display):
     def _name_panel(self, panel: "Axes", j: int, set_label: Callable[..., object]) -> None:
         """Say which component a panel shows. ``set_label`` labels its axis of loadings."""
         if len(self.panels_) > 1 or self.groups:
-            title = f"Rotated component {j}" if self.rotated else f"Component {j}"
+            title = component_name(j, self.rotated)
             panel.set_title(title, fontsize="medium")
             label = f"Loading, with {100 * self.confidence_level:g}%\nconfidence interval"
             set_label(label, fontsize="small")
-        elif self.rotated:
-            set_label(f"Loading on rotated component {j}")
         else:
-            set_label(f"Loading on the {ordinal(j)} principal axis")
+            set_label(f"Loading on {component_name(j, self.rotated)}")
 
     def _draw_points(self, ax: "Axes") -> list[Any]:
         """Draw a row for each column, and return what a legend of groups shows."""

@@ -164,7 +164,7 @@ def test_a_parametric_test_under_the_wrong_law():
 
 def test_an_axis_close_to_its_neighbour():
     pca = RankPCA().fit(sample(400, [9, 3, 1, 1]))
-    with pytest.warns(RankPCAWarning, match="Components 2 and 3 are too close"):
+    with pytest.warns(RankPCAWarning, match="PC3 and PC4 are too close"):
         pca.confidence_interval()
 
 

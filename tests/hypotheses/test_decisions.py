@@ -99,8 +99,9 @@ def shares(alternative):
 
 def test_every_class_of_test_is_tried():
     tried = [*AXIS_TESTS, *SHARE_TESTS, *(test for test, _ in OTHER_TESTS)]
+    # tests/change checks the critical value of that one, which has its own calibrations.
     public = {name for name in rankpca_sk.__all__ if name.endswith("Test")}
-    assert {type(test).__name__ for test in tried} == public
+    assert {type(test).__name__ for test in tried} == public - {"RankChangeTest"}
 
 
 @pytest.mark.parametrize(("estimator", "calibration"), list(pairs(AXIS_TESTS)))

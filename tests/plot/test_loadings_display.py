@@ -31,7 +31,7 @@ def test_a_rotation_shows_every_component():
     assert_allclose([points(panel)[0] for panel in display.panels_], fit.loadings_)
     last = LoadingsDisplay.from_estimator(fit, component=-1)
     assert_allclose(last.low, fit.confidence_interval().low[1])
-    assert last.ax_.get_xlabel() == "Loading on rotated component 1"
+    assert last.ax_.get_xlabel() == "Loading on RC2"
     with pytest.raises(ValueError, match="unit vector"):
         LoadingsDisplay.from_estimator(fit, component=0, direction=[1, 0, 0, 0])
 
@@ -43,7 +43,7 @@ def test_groups_share_a_panel():
     assert_allclose(points(display.ax_), test.confidence_interval().estimate)
     names = [text.get_text() for text in display.ax_.get_legend().get_texts()]
     assert names == [r"\$a\$", "_b", "c", "Hypothesis"]
-    assert display.ax_.get_title() == "Component 1"
+    assert display.ax_.get_title() == "PC2"
     with pytest.raises(ValueError, match="compares only component 1"):
         LoadingsDisplay.from_estimator(test, component=0)
 

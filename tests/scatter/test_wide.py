@@ -205,7 +205,7 @@ def test_as_a_plug_in_and_with_other_centres():
 
 
 def test_a_wide_cone_warns_that_loadings_shrink():
-    with pytest.warns(RankPCAWarning, match="Component 0 is poorly determined.*shrink"):
+    with pytest.warns(RankPCAWarning, match="PC1 is poorly determined.*shrink"):
         RankPCA(1).fit(wide(leading=(30,))).confidence_interval()
     assert not RankPCA(1).fit(wide(leading=(3000,))).confidence_interval().warnings
 
