@@ -9,7 +9,7 @@ extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.viewc
 exclude_patterns = ["_build"]
 html_theme = "furo"
 html_show_copyright = False
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 # The methods that every scikit-learn estimator has are in scikit-learn's manual.
@@ -18,6 +18,7 @@ autodoc_default_options = {
     "inherited-members": "BaseEstimator,BaseException",
     "exclude-members": (
         "get_metadata_routing,set_output,fit_transform,get_feature_names_out,set_fit_request,"
-        "set_score_request,shape_,components_se_"
+        "set_score_request,set_transform_request,shape_,components_se_,communalities_,solver_,"
+        "outlier_rows_,outlier_cells_"
     ),
 }

@@ -23,11 +23,14 @@ TABLES = {
     "plain": VERSICOLOR,
     "named": NAMED,
     "weighted": NAMED,
+    "adjusted": NAMED,
     "dependent": NAMED.assign(total=NAMED.a + NAMED.b),
     "missing": NAMED.assign(a=[np.nan, *NAMED.a[1:]]),
     "wide": np.cos(np.outer(np.arange(50), np.arange(60)) ** 1.5) + VERSICOLOR[:, :1],
 }
 GROUPS = np.array(["u", "v"] * 25)
+COVARIATES = {"covariates": pd.DataFrame({"size": np.cos(np.arange(50)), "kind": GROUPS})}
+ARGUMENTS = {"weighted": {"sample_weight": 1 + np.arange(50) % 3}, "adjusted": COVARIATES}
 BOOTSTRAP = {"calibration": "bootstrap", "n_resamples": 39}
 
 
@@ -70,6 +73,12 @@ def cases():
         yield rp.RankPCA(2, outlier_policy="omit"), "named"
         yield rp.RankPCA(2, solver="truncated", standardize=True), "wide"
         yield rp.RankCommonShareTest(solver="truncated", scatter="covariance"), "wide"
+        yield rp.RankPCA(2), "adjusted"
+        yield rp.RankChangeTest(n_resamples=99, random_state=0), "named"
+
+
+def covariates_for(fit):
+    return COVARIATES if hasattr(fit, "coef_") else {}
 
 
 def answers(fit, X, interval=True):
@@ -78,7 +87,8 @@ def answers(fit, X, interval=True):
     names += ["loadings_", "loadings_se_"]
     found = {name: getattr(fit, name) for name in names if hasattr(fit, name)}
     if hasattr(fit, "score"):
-        found["score"], found["transform"] = fit.score(X, GROUPS), fit.transform(X)[1:3]
+        found["score"] = fit.score(X, GROUPS, **covariates_for(fit))
+        found["transform"] = fit.transform(X, **covariates_for(fit))[1:3]
     if hasattr(fit, "test"):
         result = fit.test()
         found["test"] = [result.statistic, result.pvalue, result.critical_value]
@@ -91,15 +101,17 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", rp.RankPCAWarning)
     records = []
     for estimator, table in cases():
-        weights = {"sample_weight": 1 + np.arange(50) % 3} if table == "weighted" else {}
-        fit = estimator.fit(TABLES[table], GROUPS, **weights)
+        fit = estimator.fit(TABLES[table], GROUPS, **ARGUMENTS.get(table, {}))
         record = {"fit": fit, "table": table, "answers": answers(fit, TABLES[table])}
         if hasattr(fit, "test"):
             result = fit.test()
             record |= {"result": result, "fields": result.to_dict()}
-            record["power"] = None if table == "wide" else result.power(0.05)
+            record["power"] = result.diagnostics._curve and result.power(0.05)
         if "interval" in record["answers"]:
             record["interval"] = fit.confidence_interval()
         records.append(record)
+    bare = rp.RankPCA(2, scatter="covariance").fit(NAMED)
+    found = answers(bare, NAMED)
+    records.append({"fit": bare.remove_data(), "table": "named", "answers": found})
     unfitted = [estimator for estimator, table in cases() if table == "plain"]
     (DATA / f"format_{sys.argv[1]}.pickle").write_bytes(pickle.dumps((records, unfitted)))

@@ -55,7 +55,8 @@ OWN = {
     "scores.*": "df eta",
     "theory.*": "X component law n_components proportion",
     "plot.*": "X alpha component components direction distances effect estimator feature_names "
-    "high hypothesis loadings low n_components n_samples panels_ power scores shares threshold title y",
+    "high hypothesis loadings low n_components n_samples panels_ power scores shares "
+    "threshold title y",
     "plot.Biplot*": "max_features",
     "plot.Scree*": "confidence_level",
 }

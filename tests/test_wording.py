@@ -148,11 +148,9 @@ KINDS = {
     "The data do not look elliptical": lambda: result_of(
         RankEigenvectorTest([1, 0, 0]), np.random.default_rng(0).random((2000, 3)) * [3, 2, 1]
     ),
-    "Components .* too close.*biplot": lambda: (
-        RankPCA().fit(X20 * [9, *[1] * 19]).confidence_interval()
-    ),
+    "PC2, .* too close.*biplot": lambda: RankPCA().fit(X20 * [9, *[1] * 19]).confidence_interval(),
     "PC1 is poorly": lambda: RankPCA(1).fit(SPIKED).summary(),
-    "Components .* too close.*components .* poorly": lambda: RankPCA(6).fit(SPIKED).summary(),
+    "PC2, .* too close.*PC1.* poorly": lambda: RankPCA(6).fit(SPIKED).summary(),
     "The axis is too close": lambda: result_of(RankEigenvectorTest(), X20),
     "The axis of groups": lambda: in_groups(X20[:, :3], RankCommonAxisTest).confidence_interval(),
     "No axis stands out": lambda: RankPCA("test", alpha=1e-6).fit(X20),

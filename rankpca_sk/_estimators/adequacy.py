@@ -48,10 +48,10 @@ class SamplingAdequacy:
 
     def __repr__(self) -> str:
         least, most = (fixed(f(self.kmo_per_column), 3) for f in (np.min, np.max))
-        test = f"χ²({self.df}) = {statistic_in_words(self.statistic)}, {pvalue_in_words(self.pvalue, 0.05)}"
+        test = f"χ²({self.df}) = {statistic_in_words(self.statistic)}"
         rows = [
             ("KMO", f"{self.kmo:.3f}; from {least} to {most} for single columns"),
-            ("Bartlett's test", test),
+            ("Bartlett's test", f"{test}, {pvalue_in_words(self.pvalue, 0.05)}"),
         ]
         return text_table(f"Sampling adequacy of {self.n_samples:,} rows", rows)
 

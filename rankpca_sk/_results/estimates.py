@@ -20,7 +20,7 @@ from .._hypotheses.sphericity import Sphericity
 from .._input.columns import Columns
 from .._linalg import Array, align, transpose
 from .._messages import Message
-from .._wording import component_name, leading_axes, name_groups
+from .._wording import leading_axes, name_groups
 from .interval import GROUP, ConfidenceInterval
 
 _TIE_WITHIN = "Axes within the span are nearly tied, so their own loadings mean little."
@@ -158,7 +158,7 @@ def axis_loadings(axis: Axis, calibration: Calibration, level: float) -> Confide
         [(errors, j) for j in components],
         calibration,
         level,
-        [component_name(j) for j in components],
+        [f"Component {j}" for j in components],
     )
     if (errors.gaps()[components.start : components.stop - 1] >= CLEAR_GAP).all():
         return interval
@@ -206,9 +206,7 @@ def _turned_loadings(
         cone = max(of_group.cone(places, level) for of_group in errors)
         cautions = list(about_weak_axes([], dict.fromkeys(components, cone)))
     space = common.space
-    labels = [
-        f"{GROUP}{name}, {component_name(j)}" for name in space.plain_groups for j in components
-    ]
+    labels = [f"{GROUP}{name}, component {j}" for name in space.plain_groups for j in components]
     interval = _around_loadings(
         np.concatenate(estimates), np.concatenate(margins), level, space.columns, labels
     )

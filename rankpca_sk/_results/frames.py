@@ -20,7 +20,7 @@ def loadings_frame(
     columns: Columns, names: Sequence[str], loadings: Array, errors: Array, communalities: Array
 ) -> Any:
     """Return a row for each column of X, from loadings (q, p) and their standard errors."""
-    table = {}
+    table: dict[str, Array] = {}
     for name, of_component, its_errors in zip(names, loadings, errors, strict=True):
         table |= {name: of_component, f"{name} SE": its_errors}  # an underscore would upset LaTeX
     index = columns.names if isinstance(columns.labels, range) else list(columns.labels)

@@ -1,5 +1,6 @@
 """The result of ``confidence_interval``."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic
@@ -131,8 +132,7 @@ def _groups_of(interval: ConfidenceInterval) -> list[str]:
     """Return the group of each row of loadings, or nothing if they are one sample's."""
     names = [label.removeprefix(GROUP) for label in interval.labels if label.startswith(GROUP)]
     for row, j in enumerate(interval.components):
-        names[row] = names[row].removesuffix(f", {component_name(j)}")
-        names[row] = names[row].removesuffix(f", component {j}")  # as earlier releases stored it
+        names[row] = names[row].removesuffix(f", component {j}")
     return names
 
 
@@ -177,10 +177,23 @@ def grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:
     return interval.description, rows, header
 
 
+def _shown_labels(interval: ConfidenceInterval) -> list[str]:
+    """Name the components as papers do. ``labels`` counts them from 0, as the arrays do."""
+    if groups := _groups_of(interval):
+        names = [f", {component_name(j)}" for j in interval.components] or [""] * len(groups)
+        return [GROUP + group + name for group, name in zip(groups, names, strict=True)]
+    labels = interval.labels or [f"Component {j}" for j in range(len(np.asarray(interval.low)))]
+    is_rotated = interval.description.endswith("rotation")
+    return [
+        re.sub(r"^Component (\d+)$", lambda j: component_name(int(j[1]), is_rotated), x)
+        for x in labels
+    ]
+
+
 def _loadings_grid(interval: ConfidenceInterval) -> tuple[str, list[Row], Row]:
     table = np.stack([interval.estimate, interval.low, interval.high])
     q, p = table.shape[1:]
-    labels = interval.labels or [component_name(j) for j in range(q)]
+    labels = _shown_labels(interval)
     if not _groups_of(interval):  # later components matter less, but every group counts alike
         labels = labels[:_MOST_COMPONENTS]
     if not q:

@@ -29,7 +29,6 @@ from .._scatter.column_space import ColumnSpace
 from .._scatter.estimate import Estimate, Metric
 from .._scatter.fit import FittedTable
 from .._scatter.options import Params
-from .._wording import component_name
 from .estimates import loading_intervals
 from .interval import ConfidenceInterval
 
@@ -139,29 +138,39 @@ class FittedPCA:
         return self.jackknife.errors()
 
     def loading_intervals(
-        self, confidence_level: float, components: Sequence[int]
+        self, confidence_level: float, components: Sequence[int], beside_angles: bool = False
     ) -> ConfidenceInterval:
         """Return the intervals of some components, and warn of what bears on them."""
         level, errors = check_fraction("confidence_level", confidence_level), self.errors()
-        remarks = self.warn_about(components, level)
+        remarks = self.warn_about(components, level, beside_angles)
         interval = loading_intervals(
             self.projection.components[list(components)],
             [(errors, j) for j in components],
             level,
             self.space.columns,
-            [component_name(j) for j in components],
+            [f"Component {j}" for j in components],
         )
         return replace(interval, warnings=remarks.warnings, notes=remarks.notes)
 
-    def warn_about(self, components: Sequence[int], level: float) -> Remarks:
-        """Warn of what bears on these components' intervals, and return all remarks."""
+    def warn_about(
+        self, components: Sequence[int], level: float, beside_angles: bool = False
+    ) -> Remarks:
+        """Warn of what bears on these components' intervals, and return all remarks.
+
+        A summary prints each axis' margin of error. A tie among the later ones is then a note.
+        """
         errors, cones = self.errors(), {}
         cautions = [*self.jackknife.cautions(None, 1 - level)] if self.jackknife else []
         if loadings_can_shrink(self.space):
             cones = {j: errors.cone(slice(j, j + 1), level) for j in components}
-        cautions += about_weak_axes(close_to_a_neighbour(errors.gaps(), components), cones)
         ordinary_axis = self.estimate.ordinary_axis if 0 in components else None
-        notes = about_ordinary_pca(ordinary_axis, errors, level)
+        notes = list(about_ordinary_pca(ordinary_axis, errors, level))
+        close = close_to_a_neighbour(errors.gaps(), components)
+        for message in about_weak_axes(close, cones):
+            if beside_angles and message.code == "close-eigenvalues" and 0 not in close:
+                notes.append(str(message))
+            else:
+                cautions.append(message)
         new = self.interval_remarks + Remarks(tuple(cautions), tuple(notes))
         warn(*new.warnings)
         return self.remarks + new

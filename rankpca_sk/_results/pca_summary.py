@@ -23,7 +23,7 @@ def pca_summary(model: FittedPCA, confidence_level: float) -> Summary:
     """Return the tables for the first components that are kept."""
     n_kept = len(model.projection.components)
     q = min(n_kept, _MOST_AXES)
-    loadings = model.loading_intervals(confidence_level, range(q))
+    loadings = model.loading_intervals(confidence_level, range(q), beside_angles=True)
     notes = loadings.notes
     if q < n_kept:
         notes = (f"These are the first {q} of {n_kept} components.", *notes)

@@ -125,7 +125,7 @@ class FittedRotation:
             feature_names=tuple(pca.space.columns.names),
             warnings=remarks.warnings,
             notes=remarks.notes,
-            labels=self.names,
+            labels=tuple(f"Component {j}" for j in range(self.n_components)),
         )
 
     def about_convergence(self) -> Iterator[Message]:

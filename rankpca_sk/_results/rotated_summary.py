@@ -46,7 +46,7 @@ def rotated_summary(
         rows = [[model.names[j], *(fixed(x, 2) for x in correlations[j])] for j in range(q)]
         header = ["Component", *model.names]
         blocks.append(grid_block("Correlations of the components", rows, header))
-    blocks += [prose_block(_legend(model, interval)), *_by_component(interval)]
+    blocks += [prose_block(_legend(model, interval)), *_by_component(interval, model.names)]
     return Summary.from_blocks([*blocks, table_block("", remarks)] if remarks else blocks)
 
 
@@ -63,7 +63,7 @@ def _legend(model: FittedRotation, interval: ConfidenceInterval) -> str:
     )
 
 
-def _by_component(interval: ConfidenceInterval) -> Iterator[Block]:
+def _by_component(interval: ConfidenceInterval, components: tuple[str, ...]) -> Iterator[Block]:
     """Yield a table for each component, of the columns that load on it more than on any other."""
     estimate, low, high = np.array([interval.estimate, interval.low, interval.high])
     q, p = estimate.shape
@@ -73,12 +73,12 @@ def _by_component(interval: ConfidenceInterval) -> Iterator[Block]:
     is_clear = ((low > 0) | (high < 0))[strongest, np.arange(p)]
     homes = np.where(is_clear, strongest, q)
     by_size = np.argsort(-sizes, kind="stable")
-    titles = [f"Columns that load mainly on {name}" for name in interval.labels]
+    titles = [f"Columns that load mainly on {name}" for name in components]
     for home, title in enumerate([*titles, "Columns that load clearly on no component"]):
         columns = by_size[homes[by_size] == home]
         if not len(columns):
             if home < q:
-                yield prose_block(f"No column loads mainly on {interval.labels[home]}.")
+                yield prose_block(f"No column loads mainly on {components[home]}.")
             continue
         if p > _MOST_COLUMNS and len(columns) > _LARGEST_COLUMNS:
             title += f"; the largest {_LARGEST_COLUMNS} of {len(columns):,}"
@@ -86,4 +86,4 @@ def _by_component(interval: ConfidenceInterval) -> Iterator[Block]:
         body = with_margins(estimate[:, columns], half[:, columns], places)
         names = [interval.feature_names[j] for j in columns]
         rows: list[Row] = list(zip(names, *body, strict=True))
-        yield grid_block(title, rows, ("Column", *interval.labels))
+        yield grid_block(title, rows, ("Column", *components))

@@ -253,7 +253,7 @@ CASES = {
         ask(ParametricTest(), sample(500, law="t3")),
         share(sample(500, law="t3")),
     ),
-    "close-eigenvalues": (ask(RankPCA(4), TIED), ask(RankPCA(2), TIED)),
+    "close-eigenvalues": tuple(RankPCA(q).fit(TIED).confidence_interval for q in (4, 2)),
     "poorly-determined-axes": (
         ask(RankPCA(1), WIDE),
         ask(RankPCA(1), sample(190, [60] + [1] * 199, "normal")),

@@ -168,7 +168,7 @@ def test_a_bootstrap_summary_says_where_its_intervals_come_from():
 def test_the_pca_summary_has_the_fitted_numbers():
     pca = RankPCA(2).fit(sample(2000))
     text, half = pca.summary(0.9), stats.norm.ppf(0.95) * pca.components_se_
-    share, low, high, cumulative, cone = numbers_after("1", text)
+    share, low, high, cumulative, cone = numbers_after("PC2", text)
     assert [share, cumulative] == pytest.approx(
         [100 * pca.explained_variance_ratio_[1], 100 * pca.explained_variance_ratio_.sum()],
         abs=0.05,

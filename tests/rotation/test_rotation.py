@@ -176,7 +176,7 @@ def test_one_component_or_none(name):
     one = RotatedPCA(RankPCA(1, standardize=True), name).fit(X)
     pca = one.estimator_
     assert_allclose(abs(one.loadings_), abs(pca.components_) * np.sqrt(pca.explained_variance_))
-    assert "mainly on RC1" in one.summary()
+    assert f"mainly on {'RC1' if one.rotation else 'PC1'}" in one.summary()
     none = RotatedPCA(RankPCA("test", alpha=1e-6), name).fit(sample(200, [1, 1, 1]))
     assert none.loadings_.shape == none.loadings_se_.shape == (0, 3)
     assert none.transform(X[:, :3]).shape == (300, 0)

@@ -8,7 +8,7 @@ import pytest
 from common import DATA, VERSICOLOR, quiet
 from numpy.testing import assert_allclose
 from sklearn.base import clone
-from store import TABLES, answers, cases
+from store import ARGUMENTS, TABLES, answers, cases, covariates_for
 
 from rankpca_sk import RankEigenvectorTest, RankPCA
 
@@ -30,7 +30,7 @@ def test_stored_objects_still_answer(path):
 
 
 @quiet
-@pytest.mark.parametrize("number", [1, 2, 3])
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
 def test_each_format_opens_whole(number):
     records, unfitted = pickle.loads((DATA / f"format_{number}.pickle").read_bytes())
     for record in records:
@@ -44,10 +44,13 @@ def test_each_format_opens_whole(number):
                 assert_allclose(found[name], value, rtol=1e-5, atol=1e-9, err_msg=f"{fit} {name}")
         if isinstance(fit, RankPCA):
             assert "Component" in fit.summary()
-            assert fit.distances(TABLES[record["table"]]).flagged.mean() < 0.25
+            assert (
+                fit.distances(TABLES[record["table"]], **covariates_for(fit)).flagged.mean() < 0.25
+            )
         if "result" in record:
             result = pickle.loads(pickle.dumps(record["result"]))
             assert {name: result.to_dict()[name] for name in record["fields"]} == record["fields"]
+            assert ", p " in result.report()
             assert "Verdict" in result.summary() and "Verdict" in result._repr_html_()
             if record["power"] is not None:
                 assert result.power(0.05) == pytest.approx(record["power"])
@@ -62,7 +65,7 @@ def test_each_format_opens_whole(number):
 @quiet
 def test_a_pickle_names_no_private_class():
     for estimator, table in cases():
-        fit = estimator.fit(TABLES[table], GROUPS)
+        fit = estimator.fit(TABLES[table], GROUPS, **ARGUMENTS.get(table, {}))
         stored = pickle.dumps([fit, fit.test() if hasattr(fit, "test") else None])
         texts = {text for _, text, _ in pickletools.genops(stored) if isinstance(text, str)}
         private = {text for text in texts if text.startswith("rankpca_sk._")}
