@@ -46,12 +46,15 @@ class Change:
         ends = np.bincount(stretches.of_rows).cumsum()[:-1]
         n_before = int(ends[own_cuts[0] - 1])
         if stretches.n_before is None:
-            path = np.where(is_inner(sums.sizes), path, np.nan)
-            n_before = (
-                _refined(terms, kind, stretches.of_rows, int(own_cuts[0]))
-                if stretches.can_be_split
-                else n_before
-            )
+            peak, inner = int(own_cuts[0]) - 1, np.flatnonzero(is_inner(sums.sizes))
+            # A peak at the edge of the search belongs to a change that lies beyond it.
+            if peak == inner[0]:
+                peak = int(path[: peak + 1].argmax())
+            elif peak == inner[-1]:
+                peak += int(path[peak:].argmax())
+            n_before, path = int(ends[peak]), np.where(is_inner(sums.sizes), path, np.nan)
+            if stretches.can_be_split:
+                n_before = _refined(terms, kind, stretches.of_rows, peak + 1)
         return cls(
             kinds, values / means, kind, n_before, ends, path, columns, pvalues(columns, largest)
         )
@@ -84,5 +87,4 @@ def _refined(terms: Terms, kind: str, stretches: Array, cut: int) -> int:
     n = len(stretches)
     starts = np.unique(np.linspace(first, last, _MOST_REFINED).round().clip(1, n - 1).astype(int))
     sums = terms.summed(np.searchsorted(starts, np.arange(n), "right"), np.ones(n))
-    path = np.where(is_inner(sums.sizes), cusum(sums.by_kind[kind], sums.sizes), -1.0)
-    return int(starts[path.argmax()])
+    return int(starts[cusum(sums.by_kind[kind], sums.sizes).argmax()])

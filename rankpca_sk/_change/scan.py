@@ -67,7 +67,7 @@ class Scan:
         terms = self.sums.by_column
         spreads = np.sqrt((terms**2).sum(0))
         # A column that the components explain has only rounding for residuals.
-        terms = terms / np.where(spreads > 1e-9 * spreads[0], spreads, np.inf)
+        terms = terms / np.where(spreads > 1e-9 * spreads.max(0), spreads, np.inf)
         flat, largest = terms.reshape(len(terms), -1).astype(np.float32), np.empty(len(cuts))
         for batch, orders in self._orders(flat.shape[1]):
             columns = (

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._input.covariates import Design
 from .._linalg import Array
 
 # Independent rows lose next to nothing in runs, and the permutations then cost the same at any n.
@@ -13,6 +14,7 @@ _FEWEST = 40  # stretches, however many the columns are
 _FEWEST_ON_A_SIDE = 30  # runs on either side of a known date, if it has so many rows
 _BLOCKS = (12, 60)  # about √n of them, so that they grow in both number and length
 _FEWEST_BLOCKS_ON_A_SIDE = 3
+_SMALL_GROUP = 10  # rows; the residuals of more are next to independent
 _TAPER = 0.25  # of a block at either end; neighbouring blocks would otherwise be alike there
 
 
@@ -53,6 +55,16 @@ def cut(
         None if at is None else int(-stretches.min()),
         clusters is None,
     )
+
+
+def runs_of_small_groups(design: Design, at: int | None) -> Array | None:
+    """Return clusters (n,) of neighbouring rows whose residuals share a small group's centre.
+
+    It is None if next to no rows have such a neighbour. Those that lie apart do no harm.
+    """
+    starts = np.r_[True, np.diff(design.groups) != 0] | (design.group_sizes() > _SMALL_GROUP)
+    starts[at or 0] = True
+    return None if starts.mean() > 0.9 else starts.cumsum()
 
 
 def _in_order(clusters: Array, at: int | None) -> Array:

@@ -12,7 +12,7 @@ Those that are vectors are linear in the row, given a few numbers. So the rows a
 products, and may be sparse or in chunks.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
 
@@ -23,6 +23,7 @@ from scipy.stats import rankdata
 
 from .._input.blocks import Blocks, Matrix, blocks_of, dense_block
 from .._input.large import on_new_rows
+from .._input.sparse import is_scipy_sparse
 from .._input.table import Table
 from .._linalg import Array
 from .._outliers.projection import Projection
@@ -38,7 +39,7 @@ class Sums:
 
     sizes: Array  # (U,), the rows in each, or their total weight
     by_kind: dict[str, Array]  # each (U, D)
-    by_column: Array  # (U, 1 + q, p), of each column's value, and its residual times each score
+    by_column: Array  # (U, 2 + q, p): each column's value, residual times each score, and square
 
 
 @dataclass(frozen=True)
@@ -79,21 +80,23 @@ class Terms:
     def summed(self, stretches: Array, weights: Array) -> Sums:
         """Add up the terms, given each row's stretch (n,) and its weight within that."""
         n_stretches, axes = int(stretches.max()) + 1, self.projection.components
-        factors = self.multipliers * weights[:, None]
+        factors = (
+            np.column_stack([self.multipliers, self.multipliers[:, 0] ** 2]) * weights[:, None]
+        )
         if self.table.is_in_blocks:
-            add_up = partial(_sum_chunk, self.projection, n_stretches)
+            add_up = partial(_sum_chunk, self.projection, self.estimate.size, n_stretches)
             products = cast(Blocks, self.table.rows).total(add_up, stretches, factors)
         else:
-            rows = self.projection.filled_rows(self.table.rows)
+            rows = self.projection.filled_rows(self.table.rows) / self.estimate.size
             products = _products(rows, stretches, factors, n_stretches)
         sizes = np.bincount(stretches, weights)
 
         def centred(sums: Array) -> Array:
             return np.asarray(sums - np.multiply.outer(sizes / sizes.sum(), sums.sum(0)))
 
-        products = centred(products) / self.estimate.size
-        products[:, 1:] -= products[:, 1:] @ axes.T @ axes
-        white = self._whitened(products)
+        products = centred(products)
+        products[:, 1:-1] -= products[:, 1:-1] @ axes.T @ axes
+        white = self._whitened(products[:, :-1])
         by_kind = {
             "centre": white[:, 0],
             "spread": centred(np.bincount(stretches, weights * self.spread))[:, None],
@@ -118,31 +121,48 @@ class Terms:
         return np.asarray(vectors / noise + along @ axes[:, :q].T)
 
 
+def with_equal_variances(table: Table, estimate: Estimate) -> tuple[Table, Estimate]:
+    """Stretch residuals to one size. Those of a group of m have 1 - 1/m of the rows' variance."""
+    assert table.design is not None
+    factors, centre = 1 / (1 - 1 / table.design.group_sizes().clip(2)), estimate.metric.centre
+    values = centre + (table.values - centre) * np.sqrt(factors)[:, None]
+    return replace(table, values=values), replace(estimate, squares=estimate.squares * factors)
+
+
 def _scores_and_distance(projection: Projection, table: Table) -> Array:
     return np.column_stack([projection.scores(table), projection.distances(table)[1]])
 
 
 def _products(rows: Matrix, stretches: Array, factors: Array, n_stretches: int) -> Array:
-    """Return Σ factor × row (U, r, p) over each stretch, for each of r factors (m, r)."""
-    m, r = factors.shape
-    places = (r * stretches[:, None] + np.arange(r)).ravel(), np.arange(m).repeat(r)
-    adding = sparse.csr_array((factors.ravel(), places), shape=(r * n_stretches, m))
-    return dense_block(adding @ rows).reshape(n_stretches, r, -1)
+    """Return Σ factor × row (U, r, p) by stretch. The last of r factors takes the squares."""
+    places, shape = (stretches, np.arange(len(stretches))), (n_stretches, len(stretches))
+    *adders, last = (sparse.csr_array((factor, places), shape=shape) for factor in factors.T)
+    sums = [*(adder @ rows for adder in adders), last @ (rows * rows)]
+    return np.stack([dense_block(part) for part in sums], axis=1)
 
 
 def _sum_chunk(
     projection: Projection,
+    size: float,
     n_stretches: int,
     chunk: Matrix,
     rows: Array | None,
     stretches: Array,
     factors: Array,
 ) -> Array:
-    """Return :func:`_products` for the centred rows of a chunk."""
-    sums = np.zeros((n_stretches, factors.shape[1], chunk.shape[1]))
+    """Return :func:`_products` for the centred rows of a chunk, in units of ``size``."""
+    sums, centre = np.zeros((n_stretches, factors.shape[1], chunk.shape[1])), projection.mean
     for place, block in blocks_of(chunk, rows):
         present, own = np.unique(stretches[place], return_inverse=True)
-        sums[present] += _products(block, own, factors[place], len(present))
-    totals = np.array([np.bincount(stretches, factor, n_stretches) for factor in factors.T])
-    sums -= totals.T[..., None] * projection.mean
-    return sums if projection.scale is None else np.asarray(sums / projection.scale)
+        add_up = partial(_products, stretches=own, n_stretches=len(present))
+        if not is_scipy_sparse(block):
+            sums[present] += add_up(block - centre, factors=factors[place])
+            continue
+        # The centre comes out of the sums instead: Σ f (x - c)² is Σ f x² - 2c Σ f x + c² Σ f.
+        raw = add_up(block.astype(float), factors=factors[place][:, [*range(factors.shape[1]), -1]])
+        totals = np.array([np.bincount(own, factor) for factor in factors[place].T]).T[..., None]
+        sums[present, :-1] += raw[:, :-2] - totals[:, :-1] * centre
+        sums[present, -1] += raw[:, -1] - 2 * centre * raw[:, -2] + totals[:, -1] * centre**2
+    units = size * (1.0 if projection.scale is None else projection.scale)
+    sums[:, -1] /= units
+    return np.asarray(sums / units)

@@ -35,7 +35,7 @@ def about_table(table: GroupedTable, nan_policy: str) -> Remarks:
         for group in table.groups
     ]
     warnings += once_for_groups(table.names, by_group)
-    return Remarks(tuple(warnings), tuple(_counts(table)))
+    return Remarks(tuple(warnings), tuple(table_counts(table)))
 
 
 def about_suspects(table: Table) -> tuple[Message, ...]:
@@ -94,7 +94,7 @@ def _about_dominant_weights(weights: Array | None) -> Iterator[Message]:
         )
 
 
-def _counts(table: GroupedTable) -> Iterator[str]:
+def table_counts(table: GroupedTable) -> Iterator[str]:
     """Yield the counts that a summary gives."""
     groups, chosen = table.groups, table.chosen
     if chosen.n_omitted:

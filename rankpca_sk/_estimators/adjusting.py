@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._input.covariates import Design
 from .._input.groups import GroupedTable
 from .._input.table import Table
+from .._linalg import Array
 from .._messages import Remarks
 from .._rows.adjustment import Adjustment
 from .._rows.regression import Effects, Regression, adjusted
 from .._scatter.options import FitOptions
-from .._wording import join
 from .screening import Screened
 
 WITHOUT_THEORY = "rows that are adjusted for covariates"
@@ -49,9 +50,10 @@ def fit_adjusted(
     space = replace(fitted.space, without_theory=fitted.space.without_theory or WITHOUT_THEORY)
     fitted = replace(fitted, space=space, regressions=rounds[-1])
     effects = [_in_all([x.effects for x in of_group]) for of_group in zip(*rounds, strict=True)]
-    remarks += Remarks(
-        notes=(f"The rows are adjusted for the covariates {join(coding.names, 6)}.",)
-    )
+    remarks += Remarks(notes=(f"The rows are adjusted for the covariates {coding.in_words()}.",))
+    if table.labels is None and table.chosen.spare is not None:
+        centre, design = fitted.groups[0].metric.centre, rounds[0][0].design
+        effects = [_with_unused_levels(effects[0], design, centre, *table.chosen.spare)]
     kept = replace(kept, clusters=kept.clusters or _small_groups(kept.groups))
     return Screened(fitted, kept, omitted, remarks), Adjustment(coding, effects)
 
@@ -66,7 +68,34 @@ def _in_all(rounds: list[Effects]) -> Effects:
     return first
 
 
-def _small_groups(groups: list[Table]) -> list[np.ndarray] | None:
+def _with_unused_levels(
+    effects: Effects, fitted: Design, centre: Array, rows: Array, design: Design
+) -> Effects:
+    """Give each level that no fitted row has the effect that puts its first row at the centre.
+
+    Least squares would do just that, and ``fit_transform`` needs a score for every row.
+    """
+    of_groups, slopes = effects.of_groups.copy(), effects.slopes.copy()
+    effects, is_unused = (
+        replace(effects, of_groups=of_groups, slopes=slopes),
+        np.asarray(~fitted.terms.any(0)),
+    )
+    for i, (group, terms) in enumerate(zip(design.groups, design.terms, strict=True)):
+        is_new_group, new_terms = (
+            np.isnan(of_groups[group]).all(),
+            np.flatnonzero(is_unused & (terms == 1)),
+        )
+        of_groups[group] = np.nan_to_num(of_groups[group])
+        residual = np.nan_to_num(rows[i] - centre - effects.on(design[np.array([i])])[0])
+        if is_new_group:
+            of_groups[group] = residual
+        elif len(new_terms):
+            slopes[new_terms[0]] = residual
+        is_unused[new_terms] = False
+    return effects
+
+
+def _small_groups(groups: list[Table]) -> list[Array] | None:
     """Return clusters in which each small group of the largest factor is one, if there are any.
 
     The residuals within a group depend on each other, which matters if they are few.

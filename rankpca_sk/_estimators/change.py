@@ -7,9 +7,10 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._change.change import Change
-from .._change.stretches import cut
-from .._change.terms import KINDS, Terms
+from .._change.stretches import cut, runs_of_small_groups
+from .._change.terms import KINDS, Terms, with_equal_variances
 from .._checks.change import about_neighbours
+from .._checks.table import table_counts
 from .._hypotheses.share import check_leading
 from .._input.arguments import (
     NAN_POLICIES,
@@ -186,10 +187,12 @@ class RankChangeTest(OneToOneFeatureMixin, TransformerMixin, TableEstimator):
         check_leading(model.space, q)
         estimate = model.fitted.groups[0].estimate()
         rows = table.groups[0] if whole.is_in_blocks else kept.groups[0]
-        units = table.clusters if whole.is_in_blocks else kept.clusters
-        stretches = cut(
-            len(positions), at, units[0] if units else None, in_blocks, (1 + q) * len(whole.columns)
-        )
+        units = table.clusters[0] if table.clusters else None
+        if (design := rows.design) is not None:
+            rows, estimate = with_equal_variances(rows, estimate)
+            if units is None:
+                units = runs_of_small_groups(design, at)
+        stretches = cut(len(positions), at, units, in_blocks, (2 + q) * len(whole.columns))
         if stretches.of_rows.max() + 1 < _FEWEST_UNITS:
             raise ValueError(f"A change test needs at least {_FEWEST_UNITS} rows or clusters.")
         with showing_progress(check_verbose(self.verbose)):
@@ -202,8 +205,13 @@ class RankChangeTest(OneToOneFeatureMixin, TransformerMixin, TableEstimator):
         warnings = [
             x for x in model.remarks.warnings if not x.can_wait and x.code != "detached-group"
         ]
-        notes = [x for x in model.remarks.notes if x not in model.fitted.remarks.notes]
-        if not units:
+        notes = list(table_counts(table))
+        if table.chosen.coding is not None:
+            notes.append(
+                f"The rows are adjusted for the covariates {table.chosen.coding.in_words()}. A "
+                "change that they explain, such as a shift between their levels, is not seen."
+            )
+        if units is None:
             warnings += about_neighbours(terms, stretches, change.n_before, in_blocks)
         self.change_point_ = int(positions[change.n_before] if self.at is None else self.at)
         shown = np.r_[self.change_point_, positions[change.ends]]

@@ -116,7 +116,7 @@ class PCATransformer(
         Returns
         -------
         ndarray of shape (n_samples, n_features)
-            The rows, projected on the axes kept.
+            The rows, projected on the axes kept. The effects of any covariates stay removed.
         """
         check_is_fitted(self)
         scores = read_scores(X, self.get_feature_names_out(), self.nan_policy)  # type: ignore[no-untyped-call]

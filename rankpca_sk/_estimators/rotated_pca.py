@@ -298,10 +298,12 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, CovariateTransformerMixin, Tab
         if library_of(scores) != "dask":
             scores = np.asarray(scores)
         if not pca.whiten:
-            scores = scores / model.pca.projection.deviations
+            scores = scores / model.pca.projection.deviations.astype(scores.dtype)
         # The weights come from the attributes as they now stand, since users flip a component.
         roots = np.linalg.norm(model.unrotated, axis=0)
-        return scores @ np.linalg.inv(self.loadings_ @ pca.components_.T / roots)
+        return scores @ np.linalg.inv(self.loadings_ @ pca.components_.T / roots).astype(
+            scores.dtype
+        )
 
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, covariates: Any = None

@@ -100,13 +100,9 @@ def fit_truncated(
     wanted, folds = count_wanted(space), kind.deal_unseen(table)
     if isinstance(wanted, int):
         check_affordable(wanted, len(table.columns))
-    rows = [_rows_to_sample(of_rows, len(table.columns)) for of_rows in folds.of_rows]
-    sampled = [
-        Sampled(of_rows, some, sample_of(group, some))
-        for group, of_rows, some in zip(table.groups, folds.of_rows, rows, strict=True)
-    ]
+    sampled = table.map(_sampled, folds.of_rows)
     fitted = Truncated(fit_options, wanted, sampled).fit(table, choose_calibration)
-    folds = folds.of_some_rows(rows)
+    folds = folds.of_some_rows([x.rows for x in sampled])
     samples = [x.sample for x in sampled]
     clusters = None if folds.clusters is None else list(folds.clusters)
     return kind(fitted, options, folds), replace(table, groups=samples, clusters=clusters)
@@ -116,18 +112,24 @@ def in_memory(table: Table) -> Table:
     """Return the table itself, or a sample of its rows if it is in blocks."""
     if not table.is_in_blocks:
         return table
-    return sample_of(table, _rows_to_sample(np.zeros(table.n_used, np.int8), len(table.columns)))
+    return _sampled(table, np.zeros(table.n_used, np.int8)).sample
 
 
-def _rows_to_sample(folds: Array, n_columns: int) -> Array:
-    """Return the positions of short runs of rows from all over a group, and from every fold."""
-    size = int(np.clip(_SAMPLE_VALUES // n_columns, _LEAST_SAMPLE_ROWS, _SAMPLE_ROWS))
-    n_runs = -(-len(folds) // _RUN)
-    runs = np.arange(n_runs)[subsample(n_runs, size // _RUN)]
-    lacking = np.setdiff1d(np.arange(folds.max() + 1), folds[runs * _RUN])
+def _sampled(table: Table, folds: Array) -> Sampled:
+    """Draw short runs of rows from all over a group, and from every fold."""
+    n, p = table.n_used, len(table.columns)
+    n_wanted = int(np.clip(_SAMPLE_VALUES // p, _LEAST_SAMPLE_ROWS, _SAMPLE_ROWS)) // _RUN
+    starts = np.arange(0, n, _RUN)
+    chances, runs = np.ones(len(starts)), np.arange(len(starts))[subsample(len(starts), n_wanted)]
+    if table.row_weights is not None and len(starts) > n_wanted:
+        # The runs that weigh most are drawn most often, or a few would decide the sample.
+        chances = np.minimum(np.add.reduceat(table.row_weights, starts) * (n_wanted / n), 1.0)
+        runs = np.flatnonzero(np.random.RandomState(0).random_sample(len(starts)) < chances)
+    lacking = np.setdiff1d(np.arange(folds.max() + 1), folds[starts[runs]])
     runs = np.union1d(runs, [np.argmax(folds == fold) // _RUN for fold in lacking]).astype(int)
-    rows = (_RUN * runs[:, None] + np.arange(_RUN)).ravel()
-    return np.asarray(rows[rows < len(folds)])
+    rows = (starts[runs, None] + np.arange(_RUN)).ravel()
+    rows = rows[rows < n]
+    return Sampled(folds, rows, sample_of(table, rows, chances[rows // _RUN]))
 
 
 def _bytes_per_cell(X: Any) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._linalg import Array
 from .._messages import Message
-from .covariates import Coding, Covariate, read_covariates
+from .covariates import Coding, Covariate, Design, read_covariates
 from .frames import computed
 from .per_row import about_index
 from .row_labels import RowLabels, read_row_labels
@@ -27,6 +27,9 @@ class ChosenRows:
     warnings: tuple[Message, ...]
     coding: Coding | None = None  # of the covariates
     n_alone: int = 0  # rows that share their level of a covariate with no other
+    spare: tuple[Array, Design] | None = (
+        None  # those rows and the weightless, with their covariates
+    )
 
     @property
     def n_omitted(self) -> int:
@@ -66,11 +69,12 @@ def choose_rows(
             "some of those rows a weight above zero."
         )
 
-    coding, alone = None, np.zeros(n, bool)
+    coding, spare, alone = None, None, np.zeros(n, bool)
     if covariates is not None and used.any():
         alone = _alone_in_level(columns, used, labels.get("y"))
         used = used & ~alone
-        coding = Coding.of_rows(covariates, columns, used)
+        coding = Coding.of_rows(covariates, columns, usable)
+        spare = table.values[usable & ~used], coding.design(columns, usable & ~used, True)
         table = replace(table, design=coding.design(columns, used, coding.are_labelled))
     return ChosenRows(
         table if used.all() else replace(table, used=used),
@@ -80,6 +84,7 @@ def choose_rows(
         n_weightless=int((~weighted).sum()),
         warnings=warnings,
         coding=coding,
+        spare=spare,
         n_alone=int(alone.sum()),
     )
 

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,12 +78,18 @@ class Coding:
             for name, x in zip(self.names, self.levels, strict=True)
         ]
 
+    def in_words(self) -> str:
+        """Return "age and site (5 levels)"."""
+        sizes = ("" if x is None else f" ({count(len(x), 'level')})" for x in self.levels)
+        return join((name + size for name, size in zip(self.names, sizes, strict=True)), 6)
+
     def design(self, columns: Sequence[Covariate], used: Array, are_labelled: bool) -> Design:
         """Return the design of the rows used, or say how their covariates differ from these."""
         names = [x.name for x in columns]
-        if are_labelled and self.are_labelled and set(names) >= set(self.names):
+        by_name = are_labelled and self.are_labelled and names != list(self.names)
+        if by_name and set(names) >= set(self.names) and len(set(names)) == len(names):
             columns = [columns[names.index(name)] for name in self.names]
-        elif len(columns) != len(self.names) or (are_labelled and self.are_labelled):
+        elif by_name or len(columns) != len(self.names):
             raise ValueError(
                 f"fit saw the covariates {join(self.names)}, but these are {join(names)}."
             )
@@ -150,6 +157,10 @@ def read_covariates(
 def _each_covariate(given: Any) -> Iterator[tuple[str, Array, bool]]:
     """Yield each column's name, its entries, and whether its dtype is categorical."""
     library, labels = library_of(given), column_labels(given)
+    if library == "pandas" and labels is None and not hasattr(given, "iloc"):
+        # This is an index, or an array such as a Categorical.
+        yield "z0", np.asarray(given.astype(object)), given.dtype.name == "category"
+        return
     if library in ("pandas", "polars") and labels is None:
         given = given.to_frame(given.name or "z0")
         labels = column_labels(given)
@@ -174,7 +185,7 @@ def _as_numbers(entries: Array) -> Array | None:
     if entries.dtype.kind != "O":
         return None
     values = [np.nan if is_missing(entry) else entry for entry in entries.tolist()]
-    if all(isinstance(value, numbers.Real | np.bool_) for value in values):
+    if all(isinstance(value, numbers.Real | Decimal | np.bool_) for value in values):
         return np.array(values, np.float64)
     return None
 

@@ -40,7 +40,7 @@ def column_labels(X: Any) -> list[Any] | None:
 
 def row_index(value: Any) -> Any:
     """Return the index of a pandas frame or series, and None for anything else."""
-    return value.index if hasattr(value, "iloc") else None
+    return value.index if hasattr(value, "iloc") and library_of(value) != "dask" else None
 
 
 def precision(dtype: Any) -> float:

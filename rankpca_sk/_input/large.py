@@ -102,8 +102,13 @@ def read_in_blocks(estimator: BaseEstimator, X: Any, nan_policy: str, reset: boo
     used = np.ones(len(blocks), bool)
     for start, found in zip(blocks.lengths.cumsum() - blocks.lengths, flaws, strict=True):
         used[start + found.incomplete] = False
+    missing = np.logical_or.reduce([found.missing for found in flaws])
+    if not used.any():
+        raise ValueError(
+            f"Every row of X has NaN (missing values), in {columns.listed(missing)}. "
+            "solver='truncated' needs complete rows, so drop the columns that lack the most."
+        )
     if not used.all() and nan_policy != "omit":
-        missing = np.logical_or.reduce([found.missing for found in flaws])
         raise ValueError(
             f"X contains NaN (missing values) in {columns.listed(missing)}, in "
             f"{count(int((~used).sum()), 'row')}, which solver='truncated' cannot use. Set "
@@ -135,9 +140,12 @@ def on_new_rows(
     return np.concatenate(results)
 
 
-def sample_of(table: Table, rows: Array) -> Table:
-    """Return some of the rows used, by ascending position, as a small table in memory."""
-    weights = None if table.row_weights is None else table.row_weights[rows]
+def sample_of(table: Table, rows: Array, chances: Array | float = 1.0) -> Table:
+    """Return some of the rows used, by ascending position, as a small table in memory.
+
+    Weighted rows may have had unequal ``chances`` (m,) to be drawn.
+    """
+    weights = None if table.row_weights is None else table.row_weights[rows] / chances
     if weights is not None:
         weights = weights / weights.mean()
     values = cast(Blocks, table.rows)[rows].dense()

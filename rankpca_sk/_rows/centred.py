@@ -45,20 +45,21 @@ class SparseCentred:
     def __init__(
         self, block: Matrix, centre: Array, factors: Array, dtype: Any = np.float64
     ) -> None:
-        self._block, self._centre, self._factors = block.astype(dtype, copy=False), centre, factors
+        x = block.astype(dtype, copy=not block.has_canonical_format)
+        x.sum_duplicates()  # a cell may be the sum of several entries
+        # A column with no zeros can have a large offset, so it is centred as a dense one is.
+        is_full = np.bincount(x.indices, minlength=len(centre)) == x.shape[0]
+        if is_full.any():
+            x = _with_values(x, x.data - np.where(is_full, centre, 0).astype(dtype)[x.indices])
+        self._block, self._centre, self._factors = x, np.where(is_full, 0.0, centre), factors
 
     @cached_property
     def _x(self) -> Matrix:
-        x = self._block
-        if not x.has_canonical_format:  # a cell may be the sum of several entries
-            x = x.copy()
-            x.sum_duplicates()
-        return type(x)((x.data.astype(np.float64), x.indices, x.indptr), shape=x.shape)
+        return _with_values(self._block, self._block.data.astype(np.float64, copy=False))
 
     @cached_property
     def _squares(self) -> Matrix:
-        x = self._x
-        return type(x)((np.square(x.data), x.indices, x.indptr), shape=x.shape)
+        return _with_values(self._x, np.square(self._x.data))
 
     def times(self, basis: Array) -> Array:
         """Return z B (m, b)."""
@@ -80,8 +81,11 @@ class SparseCentred:
         """Return Σ w z² (p,)."""
         c, raw = self._centre, self._squares.T @ weights
         sums = raw - 2 * c * (self._x.T @ weights) + c**2 * weights.sum()
-        # What is left of a constant column is rounding.
-        return np.asarray(np.where(sums > 1e-12 * raw, sums, 0.0) * self._factors**2)
+        return np.asarray(sums.clip(0) * self._factors**2)
+
+
+def _with_values(x: Matrix, values: Array) -> Matrix:
+    return type(x)((values, x.indices, x.indptr), shape=x.shape)
 
 
 def centred(

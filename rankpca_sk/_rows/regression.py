@@ -17,6 +17,7 @@ from .completion import with_rows
 
 _N_REWEIGHTINGS = 8  # each takes off over half of what is left of an outlier's pull
 _MOST_WHITENED = 200  # columns; among more, the distances hardly vary with the direction
+_WILD = 6.0  # median deviations, which are four standard deviations of a normal covariate
 _REDUNDANT = 1e-9  # of a term's or a column's spread, under which only rounding is left
 
 
@@ -68,6 +69,8 @@ def adjusted(table: Table, n_groups: int, is_robust: bool) -> tuple[Table, Regre
                 f"No level of the covariates has two values of {table.columns.listed(empty)}."
             )
     sampling = np.ones(len(X)) if table.row_weights is None else table.row_weights
+    if is_robust:
+        sampling = sampling * _bounded_leverage(design.terms)
     weights = sampling
     for step in range(1 + _N_REWEIGHTINGS * is_robust):
         effects = least_squares(X, design, weights, n_groups)
@@ -122,6 +125,14 @@ def _indicators(design: Design, n_groups: int) -> sparse.csr_array:
 
 def _means(X: Array, weights: Array) -> Array:
     return np.asarray(weights @ np.nan_to_num(X) / (weights @ ~np.isnan(X)))
+
+
+def _bounded_leverage(terms: Array) -> Array:
+    """Return weights (n,) so that no wild covariate, such as an age of 999, decides a slope."""
+    deviations = np.abs(terms - np.median(terms, axis=0))
+    typical = np.median(deviations, axis=0)  # it is 0 for an indicator, which is never wild
+    sizes = (deviations / np.where(typical > 0, typical, np.inf)).max(1, initial=0.0)
+    return np.asarray((_WILD / np.maximum(sizes, _WILD)) ** 3)
 
 
 def _robust_weights(residuals: Array, weights: Array) -> Array:

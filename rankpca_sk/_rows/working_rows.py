@@ -139,7 +139,7 @@ def too_few_rows(table: Table) -> NoShapeError:
 
 
 def _lost_rows(table: Table) -> str:
-    if table.may_have_gaps or not table.n_omitted:
+    if table.may_have_gaps or not table.n_omitted or table.is_in_blocks:
         return ""
     if not (gaps := np.isnan(table.values).mean(0)).any():
         return ""

@@ -136,7 +136,7 @@ class Guess:
             factors = np.full(len(spreads), 1.0 if is_plain else 1 / typical)
         nothing = np.empty(0)
         empty = cls(
-            centre.astype(float), factors, np.empty((len(centre), 0)), nothing, X.dtype, nothing
+            centre.astype(float), factors, np.empty((len(centre), 0)), nothing, np.float64, nothing
         )
         return empty.widened(n_vectors)
 
@@ -152,6 +152,10 @@ class Guess:
     def centred(self, block: Matrix) -> DenseCentred | SparseCentred:
         """Return a block of rows as z."""
         return centred(block, self.centre, self.factors, self.dtype)
+
+    def centred_rows(self, X: Array) -> Array:
+        """Return a few dense rows (m, p) as z."""
+        return np.asarray((X - self.centre) * self.factors, self.dtype)
 
     def squared_distances(self, scores: Array, lengths: Array) -> Array:
         """Return d² (m,), from the scores (m, b) and the squared lengths (m,)."""
@@ -260,7 +264,7 @@ class Guess:
         if n_left <= 1:
             return 1.0
         some = X[:: -(-len(X) // _MOST_PAIRED)]
-        z = ((some - self.centre) * self.factors).astype(self.dtype)
+        z = self.centred_rows(some)
         axes = axes.astype(self.dtype)
         z -= z @ axes @ axes.T
         products = (z @ z.T).astype(float)

@@ -36,6 +36,9 @@ _FEW_COLUMNS = 100  # among more, ties in each column no longer tie the distance
 # A false component is about as large as the squared shift between the mean and the robust centre.
 # It matters if that is beyond chance, and a tenth of what noise makes anyway, √(p/n).
 _SKEWED_Z, _SKEWED_SIZE = 3.0, 0.1
+_MOST_PAIRED = 256  # rows, whose products give that shift's standard error
+_FAR = 25.0  # times the median d², so five times the typical distance
+_SINGLE_RANGE = 1e-4  # of the eigenvalues; single precision leaves a smaller one three digits
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,8 @@ class Truncated(Scatter):
             is_robust = False
             notes.append(
                 "The covariance is used, as the columns are so skewed or discrete that "
-                "downweighting far rows can show false components. scatter='signed-rank' turns "
+                "downweighting far rows can show false components. It does not resist "
+                "outliers. scatter='signed-rank' turns "
                 "this off."
             )
         scatter = (Truncated if is_robust else TruncatedCovariance)(self.options, self.wanted)
@@ -160,7 +164,7 @@ def _next(guess: Guess, found: Ritz, sample: Table, n_rows: float, is_robust: bo
 
 
 def _start(sample: Table, n_axes: int, standardize: bool, is_robust: bool) -> Guess:
-    """Return a first guess from the sample alone."""
+    """Return a first guess from the sample alone, in single precision if the rows allow it."""
     m, p = sample.values.shape
     guess = Guess.from_sample(sample.values, min(n_axes + SPARE_VECTORS, p), standardize)
     if not np.ptp(sample.values, axis=0).any():  # the rows that differ are not in the sample
@@ -170,6 +174,10 @@ def _start(sample: Table, n_axes: int, standardize: bool, is_robust: bool) -> Gu
     for _ in range(_SAMPLE_PASSES):
         sums = guess.sums(standardize, 1, sample.values, None, sample.row_weights, None)
         guess = _next(guess, _solve(sums, guess, standardize), sample, m, is_robust)
+    if sample.values.dtype == np.float32 and guess.values[-1] > _SINGLE_RANGE * guess.values[0]:
+        guess = replace(
+            guess, dtype=np.float32, centre=guess.centre.astype(np.float32).astype(float)
+        )
     return replace(guess, previous=0.0)
 
 
@@ -188,20 +196,23 @@ def _is_settled(found: Ritz, guess: Guess, k: int, n_rows: float, tolerance: flo
 
 def _misleads(table: Table, sampled: Sampled, guess: Guess) -> bool:
     """Tell whether the weights could make a component out of independent columns."""
-    X, (m, p) = sampled.sample.values, sampled.sample.values.shape
-    if p <= _FEW_COLUMNS:
+    X = sampled.sample.values
+    if X.shape[1] <= _FEW_COLUMNS:
         n_values = 1 + (np.diff(np.sort(X, axis=0), axis=0) > 0).sum(0)
-        if ((n_values > 1) & (n_values <= min(FEW_VALUES, m // 4))).any():
+        if np.mean(n_values[n_values > 1] <= min(FEW_VALUES, len(X) // 4)) >= 0.5:
             return True
-    weights = guess.weights(guess.distances_of(X))
-    weights /= weights.mean()
-    z = (X - guess.centre.astype(X.dtype)) * (guess.factors * np.sqrt(weights)[:, None]).astype(
-        X.dtype
-    )
-    z *= inverse(np.sqrt(np.einsum("mp,mp->p", z, z) / m)).astype(X.dtype)
+    squares = guess.distances_of(X)
+    if np.isclose(squares, np.median(squares), rtol=1e-6, atol=0).mean() >= 0.5:
+        return True  # most rows are one and the same, such as all zeros
+    # Outliers on one side would pass for skewness, and they are what the weights are for.
+    near = squares < _FAR * np.median(squares)
+    X, weights = X[near], guess.weights(squares[near])
+    (m, p), weights = X.shape, (weights / weights.mean()).astype(X.dtype)
+    z = guess.centred_rows(X) * np.sqrt(weights)[:, None]
+    z *= inverse(np.sqrt(np.einsum("mp,mp->p", z, z) / m)).astype(z.dtype)
     # The mean of these terms is about that shift, and is 0 for symmetric rows. They are bounded.
-    terms = z * (weights - 1).astype(X.dtype)[:, None]
-    total, some = terms.sum(0, dtype=np.float64), terms[:: -(-m // 256)]
+    terms = z * (weights - 1)[:, None]
+    total, some = terms.sum(0, dtype=np.float64), terms[:: -(-m // _MOST_PAIRED)]
     squared_shift = (total @ total - np.einsum("mp,mp->", terms, terms, dtype=np.float64)) / m**2
     products = (some @ some.T)[np.triu_indices(len(some), 1)]
     error = np.sqrt(2 * np.mean(products.astype(float) ** 2)) / m

@@ -20,6 +20,9 @@ from .leading_refits import LeadingRefits
 from .refits import Refits
 from .subspace import Guess, Ritz, Sums, inverse, typical_square, varies
 
+_MOST_CHECKED = 20  # axes, along which neighbouring rows are compared
+_MOST_UNEQUAL = 1e5  # ratio of two columns' spreads, whose square leaves six digits
+
 
 class Sampled(NamedTuple):
     """One group's folds, and the sample of its rows that is held in memory."""
@@ -38,6 +41,7 @@ class TruncatedFit(Fit):
     efficacy: float
     converged: bool
     centres: Array  # (G, p), without each fold
+    unit_vectors: Array  # (r, m), of the sample's whitened scores on more axes than are kept
     left_out: LeftOut | None = None  # for the cutoffs, which a stored fit has already
 
     @property
@@ -47,6 +51,10 @@ class TruncatedFit(Fit):
     @property
     def finished_refits(self) -> Refits:
         return self.refits
+
+    def terms(self, rows: slice) -> tuple[Array, Array]:
+        some = self.unit_vectors[:, rows].astype(float)
+        return some, np.ones(some.shape[1])
 
     def refitted_centres(self, folds: Array, left_out: Array) -> Array:
         return self.centres
@@ -106,6 +114,13 @@ class LastPass:
         weight, _, squares, _ = self.totals
         constant = ~varies(squares / weight, full.shift)
         rank = int((full.values > 10 * np.finfo(self.guess.dtype).eps).sum())
+        spreads = np.sqrt(np.abs(squares / weight - full.shift**2)[~constant])
+        if rank < len(full.values) and spreads.max() > _MOST_UNEQUAL * np.median(spreads):
+            raise ValueError(
+                f"The spread of {sample.columns.listed([int(squares.argmax())])} is so much larger "
+                "than the others' that solver='truncated' loses them in rounding. Set "
+                "standardize=True, or rescale it."
+            )
         if rank < 2:
             raise on_one_line(rank, "the other columns are constant, or depend on each other")
         k = min(n_axes, rank)
@@ -145,6 +160,10 @@ class LastPass:
             scale, unit = np.where(constant, 1.0, scale), 1.0
         deviations, noise = np.sqrt(trace * values[0]), trace * refits.rest_levels[0, 0]
         centre = self.guess.centre + full.shift / self.guess.factors
+        r = min(rank, _MOST_CHECKED)
+        white = (
+            self.final.centred_rows(sample.values) @ full.axes[:, :r] / np.sqrt(full.values[:r])
+        ).T
         others = (self.totals[1] - self.sums.first) / (weight - self.sums.weight)[:, None]
         metric = Metric(
             Coordinates.orthonormal(centre, scale, axes[0], constant),
@@ -164,6 +183,7 @@ class LastPass:
             size=float(deviations[0] * unit),
             efficacy=efficacy,
             converged=converged,
+            unit_vectors=(white * inverse(np.linalg.norm(white, axis=0))).astype(np.float32),
             centres=centre + stretch * (others - full.shift) / self.guess.factors,
             left_out=LeftOut(
                 scores / deviations[0], lengths / deviations[0] ** 2, n, refits.n_folds

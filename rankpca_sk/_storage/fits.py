@@ -51,7 +51,7 @@ _METRIC = Keys(
     "location", "whitener", "dimension", "score", "outside_weight", "least_square", "weight_floor"
 )
 _IN_SPAN = Keys("n_iter", "squares", "inflation")
-_TRUNCATED = Keys("n_iter", "squares", "size", "efficacy", "converged", "centres")
+_TRUNCATED = Keys("n_iter", "squares", "size", "efficacy", "converged", "centres", "unit_vectors")
 _LEADING = Keys("values", "rest_count", "n_rows", "effective_n", "inflation", "column_variances")
 _REMAINDER = Keys("remainder", "remainder_count", "column_variances")
 _DESIGN, _REGRESSION = Keys("groups", "terms"), Keys("weights", "rows")

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._estimators.calibrated import read_adjusted_rows
 from .._estimators.pca import RankPCA
 from .._estimators.rotated_pca import RotatedPCA
 from .._estimators.table_estimator import unfrozen
 from .._input.arguments import check_integer
+from .._input.frames import row_index
 from .._input.row_labels import read_row_labels
 from .._input.table import Table
 from .._linalg import Array
@@ -165,14 +165,12 @@ class BiplotDisplay(Display):
             raise ValueError(f"components must be two different ones; got {components!r}.")
         most = check_integer("max_features", max_features, 0)
         assert isinstance(pca, RankPCA)
-        table = read_adjusted_rows(pca, X, covariates)
-        colours = None if y is None else _read_colours(y, table)
-        scores, found = (
-            model.projection.scores(table),
-            read_loadings(estimator, pair, confidence_level),
-        )
-        if isinstance(estimator, RotatedPCA):
-            scores = np.asarray(estimator.transform(X, covariates=covariates))
+        scores = np.asarray(estimator.transform(X, covariates=covariates))
+        if estimator is pca and pca.whiten:  # the arrows suit the plain scores
+            scores = scores * model.projection.deviations
+        rows = Table(scores, np.empty(0), model.space.columns, None, row_index(X))
+        colours = None if y is None else _read_colours(y, rows)
+        found = read_loadings(estimator, pair, confidence_level)
         loadings, low, high = found.table[:, 0]
         return cls(
             scores=scores[:, pair],

@@ -125,12 +125,39 @@ def test_sparse_and_chunked_rows_give_the_same():
         test = fitted(form, solver="truncated")
         assert test.test().statistic == pytest.approx(dense.test().statistic)
         assert test.change_point_ == dense.change_point_
+        assert_allclose(test.column_pvalues_, dense.column_pvalues_)
 
 
 def test_a_change_in_the_covariates_is_no_change():
     age = np.linspace(0, 1, 400)
     rows, test = X + 5 * age[:, None], RankChangeTest(random_state=0)
     assert test.fit(rows, covariates=age).test().pvalue > 0.01
+
+
+@pytest.mark.parametrize("at", [None, 300])
+def test_the_groups_of_a_covariate_may_be_scattered_or_change_in_size(at):
+    rng, rejected = np.random.default_rng(0), []
+    growing = np.r_[np.arange(200) // 2, 100 + np.arange(200) // 10]
+    for seed in range(30):
+        for groups in (growing, rng.integers(0, 30, 400)):
+            test = RankChangeTest(at=at, n_resamples=79, random_state=seed)
+            rows = sample(400, VALUES, "normal", seed)
+            rejected.append(test.fit(rows, covariates=groups.astype(str)).test().reject)
+    assert_rate(np.mean(rejected), 0.05, 60)
+
+
+def test_a_recent_change_is_dated_beyond_the_middle_rows():
+    rows = X + 8 * (np.arange(400) >= 385)[:, None] * np.eye(5)[3]
+    test = fitted(rows)
+    assert test.test().reject and abs(test.change_point_ - 385) <= 2
+    assert "outlier_policy" not in test.test().summary()
+
+
+@pytest.mark.parametrize("factor", [0.0, 2.0])
+def test_a_column_that_dies_or_turns_noisy_is_named(factor):
+    rows = sample(1300, np.r_[25, 9, np.ones(48)], "normal")
+    rows[1000:, 17] *= factor
+    assert fitted(rows, 2, at=1000).test().diagnostics.suspects[0] == "x17"
 
 
 def test_memory_does_not_grow_with_the_permutations():

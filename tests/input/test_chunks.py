@@ -15,7 +15,7 @@ from common import sample
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
-from rankpca_sk import RankCommonShareTest, RankEigenvalueTest, RankPCA, RotatedPCA
+from rankpca_sk import RankCommonShareTest, RankEigenvalueTest, RankPCA, RotatedPCA, plot
 from rankpca_sk._estimators import solvers
 
 X = sample(2400, np.r_[20, 9, np.ones(38)]) + 3
@@ -65,6 +65,14 @@ def test_parquet_and_memory_maps(tmp_path):
     assert pca.feature_names_in_.tolist() == FRAME.columns.tolist()
     np.save(tmp_path / "rows.npy", X)
     assert_same(fitted(np.load(tmp_path / "rows.npy", mmap_mode="r")), fitted(X))
+
+
+def test_a_dask_frame_takes_labels_and_weights_as_series():
+    rows, clusters = FORMS["frame"](), pd.Series(np.arange(2400) % 100)
+    pca = fitted(rows, clusters=clusters, sample_weight=rows.x0.abs())
+    assert_same(pca, fitted(X, clusters=clusters, sample_weight=np.abs(X[:, 0])))
+    assert len(plot.OutlierDisplay.from_estimator(pca, rows).ax_.texts) == 5
+    assert plot.BiplotDisplay.from_estimator(pca, rows).scores.shape == (2400, 2)
 
 
 def test_groups_and_rotation():

@@ -1,6 +1,7 @@
 """Covariates, against least squares by hand and against planted effects."""
 
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -204,6 +205,31 @@ def test_a_missing_covariate_follows_the_policy_and_a_lone_level_is_left_out():
     assert_allclose(pca.components_, RankPCA(2).fit(X[3:], covariates=Z[3:]).components_)
     assert "alone in a level" in pca.summary()
     assert np.isnan(pca.transform(X[:2], covariates=gappy[:2])).all()
+
+
+def test_a_lone_row_gets_the_least_squares_residual_of_0():
+    lone = Z.assign(
+        site=["lone", *Z.site[1:]], sex=["f", "other", *Z.sex[2:].map({1: "f", 2: "m"})]
+    )
+    expected = PCA(2).fit_transform(residuals(X, pd.get_dummies(lone).to_numpy(float)))
+    assert_allclose(covariance().fit_transform(X, covariates=lone), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("wild", [999, -999, 1e6])
+def test_a_wild_covariate_does_not_decide_the_slopes(wild):
+    pca = RankPCA(1).fit(X, covariates=Z.assign(age=[wild, *Z.age[1:]]))
+    assert_allclose(pca.coef_[:, 0], EFFECTS[0], atol=3.5 * 3 / 10 / np.sqrt(N))
+
+
+def test_categoricals_decimals_and_repeated_names():
+    def scores(covariates):
+        return covariance().fit_transform(X, covariates=covariates)
+
+    assert_allclose(
+        scores(pd.cut(Z.age.to_numpy(), 3)), scores(pd.cut(Z.age, 3).astype(str)), atol=1e-9
+    )
+    assert_allclose(scores([Decimal(age) for age in Z.age]), scores(Z.age), atol=1e-9)
+    assert_allclose(scores(Z.set_axis([*"aaa"], axis=1)), scores(Z), atol=1e-9)
 
 
 def test_errors_name_the_covariate():

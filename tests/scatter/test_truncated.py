@@ -174,6 +174,48 @@ def test_one_wild_row_is_harmless_unless_its_square_overflows():
         RankPCA(1, **TRUNCATED).fit(wild.astype(np.float32))
 
 
+@quiet
+@pytest.mark.parametrize("with_flag", [False, True])
+def test_outliers_on_one_side_are_not_taken_for_skewness(with_flag):
+    rows = np.c_[X, np.arange(1500) % 2] if with_flag else X.copy()
+    rows[::30, :60] = 50 * np.abs(np.random.default_rng(0).normal(size=(50, 60)))
+    pca = RankPCA(1, **TRUNCATED).fit(rows)
+    assert pca.scatter_ == "signed-rank" and degrees(pca.components_[0, :60], TURN[0]) < 10
+
+
+def test_a_sparse_column_may_have_a_large_offset():
+    rows = X + 1e9 * np.eye(60)[5]
+    thin, dense = (RankPCA(2, **TRUNCATED).fit(x) for x in (sparse.csr_array(rows), X))
+    assert_allclose(thin.components_, dense.components_, atol=1e-5)
+
+
+def test_one_large_column_does_not_drown_the_others():
+    units = np.r_[3000, np.ones(59)]
+    single, arguments = (X * units).astype(np.float32), {"scatter": "covariance", **TRUNCATED}
+    expected = PCA(3, svd_solver="full").fit(single.astype(float)).noise_variance_
+    assert RankPCA(3, **arguments).fit(single).noise_variance_ == pytest.approx(expected, rel=1e-3)
+    with pytest.raises(ValueError, match=r"column 0.*standardize=True"):
+        RankPCA(3, **arguments).fit(X * units**3)
+
+
+@quiet
+def test_uneven_weights_leave_the_cutoffs_steady():
+    for seed in range(4):
+        rows = sample(30_000, np.r_[25, 9, np.ones(18)], "normal", seed)
+        weights = np.where(np.arange(30_000) % 150 == 7, 150.0, 1.0)
+        found = RankPCA(2, **TRUNCATED).fit(rows, sample_weight=weights).distances(rows)
+        assert_rate(np.mean(found.orthogonal > found.orthogonal_cutoff), 0.025, 200)
+
+
+def test_ordered_clusters_draw_the_warning_and_empty_columns_an_error():
+    clustered = X + 1.5 * np.random.default_rng(0).normal(size=(150, 60)).repeat(10, axis=0)
+    assert "dependent-rows" in codes(RankPCA(2, **TRUNCATED).fit(clustered).summary)
+    with pytest.raises(ValueError, match=r"Every row.*column 60"):
+        RankPCA(2, nan_policy="omit", **TRUNCATED).fit(np.c_[X, np.full(1500, np.nan)])
+    with pytest.raises(ValueError, match="too few rows"):
+        RankPCA(2, **TRUNCATED).fit(X, sample_weight=1.0 * (np.arange(1500) < 3))
+
+
 def test_weights_are_like_repeated_rows():
     counts = 1 + 3 * (X[:, 0] > 5)
     pca = RankPCA(2, scatter="covariance", **TRUNCATED).fit(X, sample_weight=counts)
