@@ -3,7 +3,7 @@
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, clone
@@ -301,9 +301,8 @@ class RotatedPCA(ClassNamePrefixFeaturesOutMixin, CovariateTransformerMixin, Tab
             scores = scores / model.pca.projection.deviations.astype(scores.dtype)
         # The weights come from the attributes as they now stand, since users flip a component.
         roots = np.linalg.norm(model.unrotated, axis=0)
-        return scores @ np.linalg.inv(self.loadings_ @ pca.components_.T / roots).astype(
-            scores.dtype
-        )
+        turn = np.linalg.inv(self.loadings_ @ pca.components_.T / roots)
+        return cast(Array, scores @ turn.astype(scores.dtype))
 
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, covariates: Any = None

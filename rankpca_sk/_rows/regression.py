@@ -16,6 +16,7 @@ from .._linalg import Array
 from .completion import with_rows
 
 _N_REWEIGHTINGS = 8  # each takes off over half of what is left of an outlier's pull
+_N_REFIT_REWEIGHTINGS = 3
 _MOST_WHITENED = 200  # columns; among more, the distances hardly vary with the direction
 _WILD = 6.0  # median deviations, which are four standard deviations of a normal covariate
 _REDUNDANT = 1e-9  # of a term's or a column's spread, under which only rounding is left
@@ -45,17 +46,29 @@ class Regression:
     weights: Array  # (n,)
     rows: Array  # (n, p), the residuals about the columns' means
     effects: Effects
+    sampling: Array | None = None  # (n,), the weights before far rows lose some, if they do
 
     def without(self, keep: Array) -> tuple[Array, Array]:
-        """Return how the rows (n, p) move if only some (n,) are regressed, and which of them stay.
+        """Return how the rows (n, p) move if only some (n,) are regressed, and which of those stay.
 
-        Least squares is linear, so regressing the residuals gives the change.
+        Least squares is linear, so regressing the residuals gives the change. Robust weights
+        follow the shape of the rows kept. Holding them would understate the variance by a tenth.
         """
         keep = keep & (self.design.group_sizes(keep) > 1)
-        again = least_squares(
-            self.rows, self.design, self.weights * keep, len(self.effects.of_groups)
+        weights, n_groups = self.weights * keep, len(self.effects.of_groups)
+        moves = -np.nan_to_num(
+            least_squares(self.rows, self.design, weights, n_groups).on(self.design)
         )
-        return -np.nan_to_num(again.on(self.design)) * keep[:, None], keep
+        if self.sampling is None:
+            return moves * keep[:, None], keep
+        for _ in range(_N_REFIT_REWEIGHTINGS):
+            weights[keep] = self.sampling[keep] * _robust_weights(
+                (self.rows + moves)[keep], weights[keep]
+            )
+            moves = -np.nan_to_num(
+                least_squares(self.rows, self.design, weights, n_groups).on(self.design)
+            )
+        return moves * keep[:, None], keep
 
 
 def adjusted(table: Table, n_groups: int, is_robust: bool) -> tuple[Table, Regression]:
@@ -85,11 +98,11 @@ def adjusted(table: Table, n_groups: int, is_robust: bool) -> tuple[Table, Regre
             )
         rows[:, explained] = np.where(np.isnan(X[:, explained]), np.nan, means[explained])
         if step < _N_REWEIGHTINGS * is_robust:
-            weights = sampling * _robust_weights((rows - means)[:, ~explained], weights)
+            weights = sampling * _robust_weights(rows, weights)
     residuals = replace(
         with_rows(table, rows), may_have_gaps=bool(table.n_gaps), n_spent=effects.n_spent
     )
-    return residuals, Regression(design, weights, rows, effects)
+    return residuals, Regression(design, weights, rows, effects, sampling if is_robust else None)
 
 
 def least_squares(X: Array, design: Design, weights: Array, n_groups: int) -> Effects:
@@ -135,8 +148,12 @@ def _bounded_leverage(terms: Array) -> Array:
     return np.asarray((_WILD / np.maximum(sizes, _WILD)) ** 3)
 
 
-def _robust_weights(residuals: Array, weights: Array) -> Array:
-    """Return min(1, median d² / d²) for residuals (n, p), under their weighted covariance."""
+def _robust_weights(rows: Array, weights: Array) -> Array:
+    """Return min(1, median d² / d²) for rows (n, p), under their weighted mean and covariance."""
+    rows = rows[
+        :, np.fmax.reduce(rows) - np.fmin.reduce(rows) > 1e-12 * np.fmax.reduce(np.abs(rows))
+    ]
+    residuals = rows - _means(rows, weights)
     observed, z = ~np.isnan(residuals), np.nan_to_num(residuals)
     z /= np.abs(z).max(0)  # which keeps the squares in range
     z /= np.sqrt(weights @ z**2)

@@ -130,7 +130,7 @@ class LastPass:
         if k < rank or rank == len(full.values) < len(constant):
             # None of the other eigenvalues is larger than the last one found.
             rest_count = max(self._count_beyond(k), (1 - values[0].sum()) / values[0, -1])
-        stretch, efficacy, spread = self._effects_of_weights()
+        stretch, centre_stretch, efficacy, spread = self._effects_of_weights()
         variances = ~constant * (
             1.0 if full.roots is not None else squares / weight - full.shift**2
         )
@@ -184,7 +184,8 @@ class LastPass:
             efficacy=efficacy,
             converged=converged,
             unit_vectors=(white * inverse(np.linalg.norm(white, axis=0))).astype(np.float32),
-            centres=centre + stretch * (others - full.shift) / self.guess.factors,
+            # The refits' variances have the stretch of the shape already.
+            centres=centre + centre_stretch / stretch * (others - full.shift) / self.guess.factors,
             left_out=LeftOut(
                 scores / deviations[0], lengths / deviations[0] ** 2, n, refits.n_folds
             ),
@@ -222,11 +223,12 @@ class LastPass:
         # A sample's own eigenvalues scatter, which adds 1/n to the inverse.
         return float(1 / (1 / dimension + 1 / self.effective_rows))
 
-    def _effects_of_weights(self) -> tuple[float, float, float]:
-        """Return how much the refits understate errors, the efficacy, and the covariance over V.
+    def _effects_of_weights(self) -> tuple[float, ...]:
+        """Return two stretches, the efficacy, and the covariance of normal rows over V.
 
         A refit keeps the full fit's weights. Had they followed it, the downweighted rows would
-        have carried it further, by (k + 2)/k if they were all of the rows.
+        have carried it further. If they were all of the rows, that would stretch the shape's move
+        by (k + 2)/k, and the centre's by k/(k - 2).
         """
         guess, sample = self.final, self.sampled.sample
         # The mean of d² under V is like the degrees of freedom of a χ².
@@ -234,8 +236,17 @@ class LastPass:
         rest = self.full.next_trace * max(1 - guess.values[is_strong].sum(), 0.0)
         k = max(is_strong.sum() + guess.noise_precision * rest, 1.0)
         squares = representative(guess.distances_of(sample.values), sample.row_weights) + 1e-100
-        pulls = guess.weights(squares) * squares
+        weights = guess.weights(squares)
+        pulls = weights * squares
+        centre_stretch = 1 / max(
+            1 - 2 * weights[squares > guess.floor].sum() / weights.sum() / k, 0.5
+        )
         downweighted = pulls[squares > guess.floor].sum() / pulls.sum()
         stretch = 1 / (1 - 2 * downweighted / (k + 2))
         variance = stretch**2 * (pulls**2).mean() / pulls.mean() ** 2 * k / (k + 2)
-        return float(stretch), float(1 / variance), float(typical_square(squares) / chdtri(k, 0.5))
+        return (
+            float(stretch),
+            float(centre_stretch),
+            float(1 / variance),
+            float(typical_square(squares) / chdtri(k, 0.5)),
+        )
