@@ -12,7 +12,6 @@ from common import assert_rate, degrees, quiet, sample
 from numpy.testing import assert_allclose
 from sklearn.decomposition import PCA
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from rankpca_sk import (
@@ -256,7 +255,6 @@ def test_errors_name_the_covariate():
 def test_they_pass_through_metadata_routing():
     with sklearn.config_context(enable_metadata_routing=True):
         pca = RankPCA(2).set_fit_request(covariates=True).set_transform_request(covariates=True)
-        scores = cross_val_score(
-            make_pipeline(pca, Ridge()), X, NOISE[:, 0], params={"covariates": Z}
-        )
-    assert scores.min() > 0.85
+        pipeline = make_pipeline(pca, Ridge()).fit(X[:200], NOISE[:200, 0], covariates=Z[:200])
+        predicted = pipeline.predict(X[200:], covariates=Z[200:])
+    assert np.corrcoef(predicted, NOISE[200:, 0])[0, 1] > 0.9

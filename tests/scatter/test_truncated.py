@@ -302,7 +302,7 @@ def test_results_that_need_more_components_are_refused_by_name():
         lambda: pca.flag_cells(X),
         lambda: test.test(n_components=20),
         lambda: RankEigenvectorTest(component=-1, **TRUNCATED).fit(X),
-        lambda: RankPCA(501, **TRUNCATED).fit(sparse.eye_array(3000, format="csr")),
+        lambda: RankPCA(501, **TRUNCATED).fit(sparse.identity(3000, format="csr")),
     ):
         with pytest.raises(ValueError, match="solver='truncated'"):
             result()
