@@ -134,11 +134,7 @@ def large_dask(report: Report) -> Rows:
                 theirs = f"{seconds(lambda: their_pca.fit(X)):.0f} s"
         except Exception as error:
             theirs = f"It fails with {type(error).__name__}"
-        yield ["dask-ml's randomized `PCA`", theirs, ""]
-        # That PCA gathers the whole array on one worker, so this times the step that it wraps.
-        start, centred = time.perf_counter(), X - X.mean(0).compute()
-        da.linalg.svd_compressed(centred, N_COMPONENTS, n_power_iter=2, compute=True)[2].compute()
-        yield ["Its SVD alone, with 2 power iterations", f"{time.perf_counter() - start:.0f} s", ""]
+        yield ["dask-ml's randomized `PCA`, 2 power iterations", theirs, ""]
     # Each batch costs the same, so a tenth of them gives the time.
     incremental = IncrementalPCA(N_COMPONENTS)
     tenth = seconds(

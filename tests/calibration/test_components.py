@@ -28,6 +28,7 @@ def test_parallel_analysis_finds_the_factors_and_no_others(law):
     assert {count(factors(3, law, seed)) for seed in range(10)} == {3}
 
 
+@pytest.mark.lengthy
 def test_parallel_analysis_on_wine_and_on_a_wide_table():
     assert count(load_wine().data, calibration="jackknife") == 3  # its rows are sorted by class
     assert count(factors(3, "t3", 0, n=40, k=300)) == 3
@@ -50,6 +51,7 @@ def test_rows_that_depend_on_each_other_flip_together():
         assert count(X, np.arange(400) // 10) == count(X, calibration="block-jackknife") == 0
 
 
+@pytest.mark.lengthy
 @quiet
 @pytest.mark.parametrize("degrees", [0, 5, 30])
 def test_the_angles_interval_covers(degrees):

@@ -71,6 +71,7 @@ def numbers(n_jobs):
     )
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("backend", ["loky", "threading"])
 def test_workers_give_the_serial_numbers(backend):
     with joblib.parallel_config(backend=backend):

@@ -74,6 +74,7 @@ def test_at_a_known_date_the_spread_gets_the_normal_scores_test():
     assert_rate(fitted(X, 1, "spread", at=120, n_resamples=3999).test().pvalue, expected, 3999)
 
 
+@pytest.mark.lengthy
 @quiet
 @pytest.mark.parametrize("case", ["cauchy", "wide", "series", "clusters"])
 def test_its_level_with_no_change(case):
@@ -134,6 +135,7 @@ def test_a_change_in_the_covariates_is_no_change():
     assert test.fit(rows, covariates=age).test().pvalue > 0.01
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("at", [None, 300])
 def test_the_groups_of_a_covariate_may_be_scattered_or_change_in_size(at):
     rng, rejected = np.random.default_rng(0), []

@@ -116,6 +116,7 @@ def test_every_option_that_a_warning_recommends_works(estimator, n):
         assert answer(clone(estimator).set_params(**option)) is not None
 
 
+@pytest.mark.lengthy
 @quiet
 @pytest.mark.parametrize(
     ("test", "n", "values"),

@@ -49,6 +49,7 @@ def all_tests(directions, score, share):
     ]
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("change", ["order", "translation", "scale", "rotation"])
 @settings(max_examples=12)
 @given(SEEDS, st.integers(3, 5), st.sampled_from(["normal", "t3"]), SCORES, st.floats(-200, 200))

@@ -86,6 +86,7 @@ def test_warnings_point_at_this_file_through_searches():
     assert {warning.filename for warning in caught} == {__file__}
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("trouble", ["raise OSError('no library')", "njit = None"])
 def test_a_broken_numba_leaves_the_work_to_numpy(tmp_path, trouble):
     (tmp_path / "numba.py").write_text(trouble)
@@ -123,6 +124,7 @@ def test_weights_with_another_kind_of_index_go_by_position(other):
     assert_allclose(pca.components_, RankPCA(2).fit(X, sample_weight=weights).components_)
 
 
+@pytest.mark.lengthy
 @quiet
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("seed", range(40))

@@ -50,6 +50,7 @@ def test_a_worker_thread_starts_no_more():
     assert joblib.Parallel(2, backend="threading")(work) == [1, 1]
 
 
+@pytest.mark.lengthy
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="This system cannot fork.")
 def test_a_forked_child_does_not_wait_for_its_parents_threads():
     script = """
@@ -66,6 +67,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
+@pytest.mark.lengthy
 def test_small_tables_never_import_numba_and_large_ones_work_without_it():
     script = """
 import sys, rankpca_sk as rp
@@ -120,6 +122,7 @@ def test_a_cache_that_cannot_be_written_is_done_without(restart, tmp_path, monke
     assert not restart().stats.cache_hits
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(
     "before",
     ["", "from rankpca_sk._rows import compiled; compiled.n_threads = lambda: 2"],

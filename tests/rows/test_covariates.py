@@ -87,6 +87,7 @@ def test_the_regression_is_redone_without_each_fold(weights):
     assert interval.high - interval.estimate == pytest.approx(half, rel=1e-5)
 
 
+@pytest.mark.lengthy
 @quiet
 @pytest.mark.parametrize(
     "arguments",

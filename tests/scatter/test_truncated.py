@@ -67,6 +67,7 @@ def test_standard_errors_are_those_of_forty_ordinary_refits(standardize):
     assert_allclose(pca.components_se_, np.sqrt(39 * np.var(refits, axis=0)), rtol=0.08)
 
 
+@pytest.mark.lengthy
 @quiet
 @pytest.mark.parametrize("law", ["normal", "t3"])
 def test_intervals_cover_and_tests_keep_their_level(law):
