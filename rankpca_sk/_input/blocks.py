@@ -79,7 +79,8 @@ class Blocks:
 
     def each_chunk(self, function: Callable[[Matrix], Any]) -> list[Any]:
         """Return what a function gives for each whole chunk."""
-        return self._run([self._task(self._shared(function), chunk) for chunk in self.chunks])
+        shared = self._shared(function)
+        return self._run([self._task(shared, chunk) for chunk in self.chunks])
 
     def lazily(self, function: Callable[[Matrix], Array], like: Array) -> Any:
         """Return a Dask array of what a function gives for each row, shaped as ``like`` is."""

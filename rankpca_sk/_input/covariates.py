@@ -64,7 +64,8 @@ class Coding:
     @property
     def largest(self) -> int | None:
         """The place of the factor with the most levels, if there is a factor."""
-        return largest_factor(self.levels)
+        sizes = [0 if x is None else len(x) for x in self.levels]
+        return int(np.argmax(sizes)) if any(sizes) else None
 
     @property
     def n_groups(self) -> int:
@@ -114,12 +115,6 @@ class Coding:
                 places = _places(self.names[j], column, used, levels)
                 terms.append(places[:, None] == np.arange(len(levels)))
         return Design(groups, np.hstack(terms))
-
-
-def largest_factor(levels: Sequence[Array | None]) -> int | None:
-    """Return the place of the covariate with the most levels, if any has levels."""
-    sizes = [0 if x is None else len(x) for x in levels]
-    return int(np.argmax(sizes)) if any(sizes) else None
 
 
 def read_covariates(

@@ -55,20 +55,19 @@ class Regression:
         follow the shape of the rows kept. Holding them would understate the variance by a tenth.
         """
         keep = keep & (self.design.group_sizes(keep) > 1)
-        weights, n_groups = self.weights * keep, len(self.effects.of_groups)
-        moves = -np.nan_to_num(
-            least_squares(self.rows, self.design, weights, n_groups).on(self.design)
-        )
-        if self.sampling is None:
-            return moves * keep[:, None], keep
-        for _ in range(_N_REFIT_REWEIGHTINGS):
-            weights[keep] = self.sampling[keep] * _robust_weights(
-                (self.rows + moves)[keep], weights[keep]
-            )
-            moves = -np.nan_to_num(
-                least_squares(self.rows, self.design, weights, n_groups).on(self.design)
-            )
+        weights = self.weights * keep
+        moves = self._moves(weights)
+        if self.sampling is not None:
+            for _ in range(_N_REFIT_REWEIGHTINGS):
+                moved = (self.rows + moves)[keep]
+                weights[keep] = self.sampling[keep] * _robust_weights(moved, weights[keep])
+                moves = self._moves(weights)
         return moves * keep[:, None], keep
+
+    def _moves(self, weights: Array) -> Array:
+        """Return how the rows (n, p) move if they are regressed again under these weights."""
+        effects = least_squares(self.rows, self.design, weights, len(self.effects.of_groups))
+        return -np.nan_to_num(effects.on(self.design))
 
 
 def adjusted(table: Table, n_groups: int, is_robust: bool) -> tuple[Table, Regression]:
